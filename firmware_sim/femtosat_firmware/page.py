@@ -1,0 +1,56 @@
+"""One flash page: a 255-byte codeword, then a status byte.
+
+A science page is programmed a record at a time and gets its parity last. The status byte lets
+a reader trust records in a page that a reset left open. See docs/flash-layout.md.
+"""
+
+from femtosat_firmware.packet import (
+    PACKET_BYTES,
+    SLOTS,
+    Header,
+    Kind,
+    science_packet,
+    science_slots,
+)
+from femtosat_firmware.record import RECORD_BITS
+
+PAGE_BYTES = 256
+CODEWORD_BYTES = 255
+STATUS_OFFSET = 255
+PAGES_PER_SECTOR = 256
+BLANK_PAGE = b"\xff" * PAGE_BYTES
+
+WHOLE = 0xFF
+"""The status of a page programmed in one go. It is either a codeword or worthless."""
+IN_ORDER = 0x3F
+"""Both top bits clear: programmed a record at a time. Bit n is then the parity of pair n."""
+
+# An upset in an erased slot must not pass for the start of a record.
+_ZEROS_IN_A_BEGUN_SLOT = 8
+
+
+def with_pair_parity(status: int, pair: int, first: int, second: int) -> int:
+    """`status` with the check bit for records `2 * pair` and `2 * pair + 1` filled in."""
+    return status if (first ^ second).bit_count() & 1 else status & ~(1 << pair)
+
+
+def salvage(page: bytes) -> bytes | None:
+    """A science packet of the records that can be trusted in a page with no valid parity.
+
+    Records are programmed in order, each read back before the next, so a pair is complete once
+    the slot after it has been begun. Its check bit then exposes a later upset.
+    """
+    header = Header.unpack(page)
+    status = page[STATUS_OFFSET]
+    if header is None or header.kind is not Kind.SCIENCE or status & ~IN_ORDER:
+        return None
+    slots = science_slots(page[:PACKET_BYTES])
+    records: list[int] = []
+    for pair in range(SLOTS // 2):
+        first, second, following = slots[2 * pair : 2 * pair + 3]
+        if RECORD_BITS - following.bit_count() < _ZEROS_IN_A_BEGUN_SLOT:
+            break
+        if (first ^ second).bit_count() & 1 != status >> pair & 1:
+            return None
+        records += (first, second)
+    return science_packet(header.satellite, header.sequence, records) if records else None

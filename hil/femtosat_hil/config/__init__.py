@@ -1,0 +1,1 @@
+"""The bench file: one module for each group of TOML tables."""

@@ -1,0 +1,1 @@
+"""Bus-level models of the chips, written from their data sheets and not from the drivers."""

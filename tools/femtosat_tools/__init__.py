@@ -1,0 +1,1 @@
+"""Ground tools: the command line, decoder, density, budgets, reports, campaigns and swarms."""

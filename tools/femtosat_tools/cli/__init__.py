@@ -1,0 +1,101 @@
+"""The `femtosat` command.
+
+Each subcommand is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the
+one asked for is imported, which keeps start-up quick.
+"""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from femtosat_drivers.errors import FemtosatError, InputError
+
+COMMANDS = {
+    "run": "fly the loop on a bench, emulated or real",
+    "decode": "turn captures and flash images into records",
+    "density": "retrieve air density from acceleration, positions or element sets",
+    "budget": "compare a bench file's budgets with the baseline design",
+    "init": "write example bench files",
+    "selftest": "check every device on the bench",
+    "calibrate": "fit the accelerometers' calibration",
+    "gnss": "print a receiver's or a log's 3D fixes",
+    "radio-config": "check and describe a WDS radio header",
+    "listen": "receive frames as a ground station",
+    "flash": "dump, erase or serve the bench's flash",
+    "trace": "print, export or replay recorded bus traffic",
+    "campaign": "fly many seeded fault scenarios and check the invariants",
+    "swarm": "fly many satellites that share the stations",
+    "export": "write the wire format for other ground software",
+}
+
+EXIT_FAILED = 1
+EXIT_USAGE = 2
+EXIT_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(EXIT_USAGE, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """The parser, with the arguments of `command` alone filled in."""
+    parser = _Parser(
+        prog="femtosat",
+        description="Flight software, bench and ground tools for a 100 g drag satellite.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == command:
+            module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if argv is None else list(argv)
+    parser = build_parser(arguments[0] if arguments else None)
+    args = parser.parse_args(arguments)
+    if args.version:
+        from importlib.metadata import version
+
+        print("femtosat", version("femtosat"))
+        return 0
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return EXIT_USAGE
+    if argv is None:
+        # A kill or a closed terminal must unwind too, so that the radio is shut down.
+        for name in ("SIGTERM", "SIGHUP"):
+            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+                signal.signal(getattr(signal, name), signal.default_int_handler)
+    return _run(args)
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Stop the exit-time flush complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except FemtosatError as error:
+        print(f"femtosat {args.command}: {error}", file=sys.stderr)
+        return EXIT_USAGE if isinstance(error, InputError) else EXIT_FAILED
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"femtosat {args.command}: {place}{error.strerror or error}", file=sys.stderr)
+        return EXIT_USAGE
+    except KeyboardInterrupt:
+        print(f"femtosat {args.command}: interrupted", file=sys.stderr)
+        return EXIT_INTERRUPTED
