@@ -1,0 +1,122 @@
+"""Turns TOML into checked sections, with errors that name the key and the nearest valid one."""
+
+import difflib
+import math
+import re
+import tomllib
+from collections.abc import Collection
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from femtosat_drivers.errors import InputError
+
+T = TypeVar("T")
+
+_CURLY_QUOTES = "\u201c\u201d\u2018\u2019"
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """`source` names the file in errors."""
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source}: values are nested too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(f"{source} is not valid TOML: {error}{_syntax_hint(line)}") from None
+
+
+def convert(data: dict[str, Any], kind: type[T], source: str, folder: Path | None = None) -> T:
+    """Build `kind` from parsed TOML. Paths in it are taken from `folder`."""
+    try:
+        return msgspec.convert(_tidy(data, inspect.type_info(kind), "", folder or Path()), kind)
+    except msgspec.ValidationError as error:
+        message, _, place = str(error).partition(" - at `$")
+        key = place.strip(".`")
+        message = message.replace("`", "").replace("Object missing required field", "missing key")
+        message = message.replace("object", "a table").replace(" | null", "")
+        raise InputError(f"{source}: {key + ': ' if key else ''}{message}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def did_you_mean(word: str, choices: Collection[str]) -> str:
+    """The end of a message about an unknown word."""
+    longer = [choice for choice in choices if choice.startswith(f"{word}_")]
+    nearest = longer or difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def _syntax_hint(line: str) -> str:
+    if not line:
+        return ""
+    if any(quote in line for quote in _CURLY_QUOTES):
+        remedy = "; use straight quotes"
+    elif re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
+        remedy = "; use a decimal point and no thousands separator"
+    elif "\\" in line:
+        remedy = "; put a path with backslashes in single quotes"
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        remedy = "; write true or false in lower case"
+    elif re.search(r"=\s*[A-Za-z/.][^\"']*$", line):
+        remedy = "; put text in quotes"
+    else:
+        remedy = ""
+    return f"\n  {line[:80]!r}{remedy}"
+
+
+def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
+    """Forgive case and spaces, resolve paths, and report what msgspec would report poorly."""
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{key} must be a finite number")
+    match kind, value:
+        case inspect.Metadata(), str() if (kind.extra or {}).get("path") and value.strip():
+            return str((folder / Path(value.strip()).expanduser()).absolute())
+        case inspect.Metadata(), _:
+            return _tidy(value, kind.type, key, folder)
+        case inspect.UnionType(), _:
+            for option in kind.types:
+                value = _tidy(value, option, key, folder)
+        case inspect.StructType(), dict():
+            return _tidy_table(value, kind, key, folder)
+        case inspect.CollectionType(), dict():
+            raise InputError(f"{key} is a list: write [[{key}]] before each entry")
+        case inspect.CollectionType(), list():
+            return [_tidy(v, kind.item_type, f"{key}[{n}]", folder) for n, v in enumerate(value)]
+        case inspect.TupleType(), list() if len(value) == len(kind.item_types):
+            return [_tidy(v, t, key, folder) for v, t in zip(value, kind.item_types, strict=True)]
+        case inspect.LiteralType(), str():
+            choices = {str(choice).lower(): choice for choice in kind.values}
+            if value.strip().lower() not in choices:
+                raise InputError(f"{key} cannot be {value!r}; {did_you_mean(value, choices)}")
+            return choices[value.strip().lower()]
+        case inspect.LiteralType(), _ if value not in kind.values:
+            raise InputError(f"{key} must be one of {', '.join(map(str, kind.values))}")
+        case inspect.IntType(), float() if value.is_integer():
+            return int(value)
+        case inspect.DateTimeType(), date() if not isinstance(value, datetime):
+            return datetime.combine(value, time())
+        case inspect.DateTimeType(), str() if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            return f"{value}T00:00:00"
+    return value
+
+
+def _tidy_table(
+    table: dict[str, Any], kind: inspect.StructType, parent: str, folder: Path
+) -> dict[str, Any]:
+    fields = {field.encode_name: field.type for field in kind.fields}
+    prefix = f"{parent}." if parent else ""
+    tidied = {}
+    for typed, value in table.items():
+        name = typed.strip().lower()
+        if name not in fields:
+            raise InputError(f"unknown key {prefix}{typed}; {did_you_mean(name, fields)}")
+        if name in tidied:
+            raise InputError(f"{prefix}{name} is given twice")
+        tidied[name] = _tidy(value, fields[name], prefix + name, folder)
+    return tidied
