@@ -1,18 +1,60 @@
 """The radio."""
 
-from femtosat_hil.config.section import Backend, FilePath, Gpio, Positive, Section
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from femtosat_hil.config.section import Backend, FilePath, Gpio, Section
+
+_BANDS_HZ = ((283e6, 350e6), (425e6, 525e6), (850e6, 960e6))
+
+
+class RadioEmulator(Section, frozen=True):
+    """What only the emulated Si4455 reads."""
+
+    revision: Literal["B1", "C2"] = "C2"
+    """The chip's revision. A header must be made for the same one."""
+    preamble_bytes: Annotated[int, Meta(ge=1, le=32)] = 8
+    """The preamble's length, which a real chip takes from the header's array."""
 
 
 class Radio(Section, frozen=True):
+    """The Si4455 and its antenna."""
+
     backend: Backend = "emulated"
-    spi: str = "/dev/spidev1.0"
-    spi_hz: Positive = 2e6
+    """Whether the chip is real or emulated."""
+    spi: Annotated[str, Meta(min_length=1)] = "/dev/spidev1.0"
+    """The SPI device of a real chip."""
+    spi_hz: Annotated[float, Meta(ge=100e3, le=10e6)] = 2e6
+    """The SPI clock: at least 4 times `bit_rate`, to keep the FIFO fed."""
     shutdown_gpio: Gpio = 5
+    """The pin wired to SDN."""
     allow_transmit: bool = False
-    """A real radio stays silent unless this is set."""
+    """A real radio stays silent unless this is set. Fit a dummy load first."""
     header: FilePath | None = None
+    """The `radio_config.h` made by WDS. A real radio needs one."""
     patch: FilePath | None = None
-    frequency_hz: Positive = 960e6
-    bit_rate: Positive = 58_000.0
-    power_dbw: float = -17.0
-    antenna_gain_dbi: float = 0.0
+    """The `si4455_patch.h` that a header for revision C2 includes."""
+    frequency_hz: Annotated[float, Meta(ge=283e6, le=960e6)] = 960e6
+    """The carrier, for the link. A real chip's is set by the header."""
+    bit_rate: Annotated[float, Meta(ge=500, le=500e3)] = 58_000.0
+    """Bits a second on the air. A real chip's is set by the header."""
+    power_dbw: Annotated[float, Meta(ge=-100, le=-17)] = -17.0
+    """The transmitter's output. The chip's highest is -17 dBW, or +13 dBm."""
+    antenna_gain_dbi: Annotated[float, Meta(ge=-60, le=30)] = 0.0
+    """The gain of the satellite's antenna, taken to be the same in all directions."""
+    emulator: RadioEmulator = RadioEmulator()
+
+    def __post_init__(self) -> None:
+        if not any(low <= self.frequency_hz <= high for low, high in _BANDS_HZ):
+            raise ValueError(
+                f"frequency_hz is {self.frequency_hz / 1e6:g} MHz, but the Si4455 covers only "
+                "283 to 350, 425 to 525 and 850 to 960 MHz"
+            )
+        if self.spi_hz < 4 * self.bit_rate:
+            raise ValueError(
+                f"spi_hz is too slow to feed the radio at {self.bit_rate:g} bit/s: "
+                f"make it at least {4 * self.bit_rate:.0f}"
+            )
+        if self.patch and not self.header:
+            raise ValueError("patch is set without header: name the header that includes it")
