@@ -32,6 +32,8 @@ class World(Protocol):
 
     start_gps_s: int
     """GPS seconds since 1980-01-06 at time zero."""
+    revision: int
+    """Changes when earlier answers about the future stop being true: drop what was cached."""
 
     def end_s(self, horizon_s: float) -> float | None:
         """When the satellite re-enters, if it does so before `horizon_s`."""
