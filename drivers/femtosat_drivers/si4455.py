@@ -61,7 +61,7 @@ class RadioConfig:
     bit_rate: float
     """The rate that the array sets. It only paces the polls: the chip cannot be asked."""
     channel: int = 0
-    """The chip's channel that the driver's channel 0 stands for."""
+    """The channel chosen in WDS, for the caller to pass on."""
     allow_transmit: bool = True
 
 
@@ -125,12 +125,22 @@ class Si4455:
         self._shutdown_pin.set(True)
 
     def part_info(self) -> PartInfo:
-        reply = self._ask(Opcode.PART_INFO, 8)
+        was_asleep = self._asleep
+        reply = self._command(bytes([Opcode.PART_INFO]), 8)
+        if was_asleep:
+            self.sleep()
         return PartInfo(reply[0], int.from_bytes(reply[1:3]), reply[7])
 
     def state(self) -> State:
-        """A sleeping chip may say SPI_ACTIVE, since the question wakes it for a moment."""
-        number = self._ask(Opcode.REQUEST_DEVICE_STATE, 1)[0] & 0x0F
+        """A sleeping chip may say SPI_ACTIVE, since the question wakes it for a moment.
+
+        This makes a good health check: it also fails if the chip has lost its configuration.
+        """
+        was_asleep = self._asleep
+        self._check_configured()
+        number = self._command(bytes([Opcode.REQUEST_DEVICE_STATE]), 1)[0] & 0x0F
+        if was_asleep:
+            self.sleep()
         if not State.SLEEP <= number <= State.RX:
             self._fail(f"reports the unknown state {number}")
         return State(number)
@@ -151,7 +161,7 @@ class Si4455:
             raise DeviceError(
                 "the radio may not transmit: fit a dummy load, then set radio.allow_transmit"
             )
-        start = bytes((_START_TX, self._chip_channel(channel, length), _THEN_READY, 0, length))
+        _check_frame(channel, length)
         if not self._idle:
             self._become_idle()
         self._idle = False
@@ -164,7 +174,7 @@ class Si4455:
             written += len(chunk)
             chunk = self._fetch(read, written, length)
         clock.sleep_until(self._quiet_until_s)
-        self._command(start + self._start_tx_padding)
+        self._command(bytes((_START_TX, channel, _THEN_READY, 0, length)) + self._start_tx_padding)
 
         # The FIFO had `space` free at `seen_s`, and frees one more byte in each byte time.
         seen_s = clock.now() + _TUNE_S
@@ -194,10 +204,10 @@ class Si4455:
 
     def start_receive(self, channel: int = 0, length: int = FRAME_BYTES) -> None:
         """Listen for frames of `length` bytes until told to do something else."""
-        chip_channel = self._chip_channel(channel, length)
+        _check_frame(channel, length)
         self._become_idle()
         self._idle = False
-        self._command(bytes([Opcode.START_RX, chip_channel, 0, 0, length, 0, State.RX, State.RX]))
+        self._command(bytes([Opcode.START_RX, channel, 0, 0, length, 0, State.RX, State.RX]))
         self._listening = channel, length
 
     def receive(self, timeout_s: float) -> bytes | None:
@@ -252,13 +262,6 @@ class Si4455:
                 "the Si4455 refused a command of its configuration: "
                 "check the header and patch with `femtosat radio-config`"
             )
-
-    def _chip_channel(self, channel: int, length: int) -> int:
-        if not 1 <= length <= FRAME_BYTES:
-            raise ValueError(f"a frame holds 1 to {FRAME_BYTES} bytes, not {length}")
-        if not 0 <= channel <= 255 - self.config.channel:
-            raise ValueError(f"the channel must be 0 to {255 - self.config.channel}, not {channel}")
-        return self.config.channel + channel
 
     def _patience_s(self, length: int) -> float:
         """Time enough for a frame with a long preamble and Manchester coding."""
@@ -343,14 +346,6 @@ class Si4455:
             self._idle = False
             raise DeviceError("the Si4455 has lost its configuration and must be started again")
 
-    def _ask(self, opcode: Opcode, reply_count: int) -> bytes:
-        """A command that leaves the chip as it found it, even asleep."""
-        was_asleep = self._asleep
-        reply = self._command(bytes([opcode]), reply_count)
-        if was_asleep:
-            self.sleep()
-        return reply
-
     def _command(
         self, command: bytes, reply_count: int = 0, pauses_s: tuple[float, ...] = _COMMAND_PAUSES_S
     ) -> bytes:
@@ -378,3 +373,10 @@ class Si4455:
         raise DeviceError(
             "the Si4455 gives no CTS: check its supply, its SDN wire and the SPI wires"
         )
+
+
+def _check_frame(channel: int, length: int) -> None:
+    if not 1 <= length <= FRAME_BYTES:
+        raise ValueError(f"a frame holds 1 to {FRAME_BYTES} bytes, not {length}")
+    if not 0 <= channel <= 255:
+        raise ValueError(f"the channel must be 0 to 255, not {channel}")

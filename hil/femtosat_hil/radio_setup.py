@@ -63,6 +63,8 @@ def framing_warnings(header: Header) -> list[str]:
             f"it names no revision, so {header.revision.name} is assumed; "
             "a comment such as `// Device: Si4455 Rev.: C2` settles it"
         )
+    if header.redefined:
+        warnings.append(f"{header.redefined[0][:60]} has two definitions, and the first is used")
     if header.modulation is None or header.bit_rate is None:
         warnings.append("it lacks WDS's input comment, so modulation and rate cannot be checked")
     if header.modulation not in (None, "2GFSK"):

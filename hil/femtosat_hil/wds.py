@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.si4455_commands import Opcode, Revision
@@ -39,7 +40,7 @@ _INITIALISER = re.compile(r"\{([^{}]*)\}")
 _INTEGER = re.compile(r"(?:0x([0-9a-f]{1,8})|(0[0-7]{0,10})|([1-9][0-9]{0,9}))[ul]{0,3}", re.I)
 _BANNER = re.compile(r"Device:\s*(Si\w{1,8})\s+Rev\.?:\s*([A-Z]\d)", re.I)
 _VERSION = re.compile(r"WDS\s+GUI\s+Version:\s*(\d[\d.]{0,20})", re.I)
-_DECIMAL = r"\d{1,12}(?:[.,]\d{1,12})?"
+_DECIMAL = re.compile(r"[0-9]{1,12}(?:\.[0-9]{1,12})?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +58,8 @@ class Header:
     channel_spacing_hz: float | None
     channel: int
     packet_length: int | None
+    redefined: tuple[str, ...]
+    """Commands with a second, different definition, which was not used."""
 
     @property
     def revision(self) -> Revision:
@@ -150,9 +153,9 @@ def load_header(path: Path, patch_path: Path | None = None) -> Header:
 
 def parse_header(text: str, patch_text: str | None = None) -> Header:
     revision = _stated_revision(text)
-    macros, code = _preprocess(text)
+    macros, redefined, code = _preprocess(text)
     if patch_text is not None:
-        patch_macros, _ = _preprocess(patch_text)
+        patch_macros = _preprocess(patch_text).macros
         if _PATCH not in patch_macros:
             raise InputError(f"the patch file does not define {_PATCH}: give WDS's si4455_patch.h")
         macros = patch_macros | macros
@@ -173,6 +176,7 @@ def parse_header(text: str, patch_text: str | None = None) -> Header:
         channel_spacing_hz=inputs.number("fhst"),
         channel=_parameter("CHANNEL_NUMBER", macros) or 0,
         packet_length=_parameter("RADIO_PACKET_LENGTH", macros),
+        redefined=tuple(sorted(name for name in redefined if name.startswith("RF_"))),
     )
 
 
@@ -186,11 +190,19 @@ def _stated_revision(text: str) -> Revision | None:
     return Revision[revision]
 
 
-def _preprocess(text: str) -> tuple[dict[str, str], str]:
-    """Each macro's first definition, and the text outside directives and comments."""
+class _Source(NamedTuple):
+    macros: dict[str, str]
+    """The first definition of each."""
+    redefined: set[str]
+    code: str
+    """What is left without directives and comments."""
+
+
+def _preprocess(text: str) -> _Source:
     joined = re.sub(r"\\[ \t]*\n", " ", text)
     bare = _STRING_OR_COMMENT.sub(" ", joined)
     macros: dict[str, str] = {}
+    redefined = set()
     code = []
     skipping = 0  # How many conditionals deep inside an `#if 0`.
     for line in bare.split("\n"):
@@ -201,11 +213,13 @@ def _preprocess(text: str) -> tuple[dict[str, str], str]:
             skipping += keyword.startswith("if") - closes
         elif keyword == "if" and name == "0" and not value.strip():
             skipping = 1
-        elif keyword == "define":
-            macros.setdefault(name, value)
+        elif keyword == "define" and name not in macros:
+            macros[name] = value.strip()
+        elif keyword == "define" and value.strip() != macros[name]:
+            redefined.add(name)
         elif not directive:
             code.append(line)
-    return macros, "\n".join(code)
+    return _Source(macros, redefined, "\n".join(code))
 
 
 def _sequence(macros: dict[str, str], code: str) -> str:
@@ -300,10 +314,11 @@ class _Inputs:
                 self._table |= zip(keys, values.strip().lstrip("/").split(), strict=False)
 
     def number(self, *spellings: str) -> float | None:
-        """A Windows that writes decimal commas makes WDS write them too."""
         for name in spellings:
             pair = re.search(rf"\b{re.escape(name)}:[ \t]*(\S+)", self._text)
             value = pair[1] if pair else self._table.get(name.replace(" ", "_"), "")
-            if re.fullmatch(_DECIMAL, value):
-                return float(value.replace(",", "."))
+            if "MHz" in name:  # Below 1000, so a comma can only be a decimal one.
+                value = value.replace(",", ".")
+            if _DECIMAL.fullmatch(value):
+                return float(value)
         return None

@@ -206,5 +206,5 @@ class Si4455Emulator(Chip):
             self._draw(now_s, tables.LATCH_UP_A * tables.SUPPLY_V)
 
     def _blame_host(self, now_s: float, message: str) -> None:
-        if not self._upset:
+        if not self._upset or self._core.setup.configured:
             self._violate(now_s, message)
