@@ -1,18 +1,96 @@
 """The accelerometers with their ADC, and their thermometers."""
 
-from femtosat_hil.config.section import Backend, FilePath, Gpio, Positive, Section
+from typing import Annotated
+
+from msgspec import Meta
+
+from femtosat_drivers.ads1263 import AdcSettings, Filter, Reference
+from femtosat_hil.config.section import Backend, FilePath, Gpio, Section
+
+_SLOT_S = 1 / 9
+"""The flight loop converts each of three axes three times a second."""
+_NOMINAL_REFERENCE_V = {"internal": 2.5, "supply": 5.0}
+
+_DeviceNode = Annotated[str, Meta(min_length=1)]
+_Residual = Annotated[float, Meta(ge=0, le=0.01)]
+_Address = Annotated[int, Meta(ge=0x48, le=0x4B)]
+
+
+class AccelerometersEmulator(Section, frozen=True):
+    """The emulated sensors. Each residual is a standard deviation, drawn once for each axis."""
+
+    unit: Annotated[int, Meta(ge=0, le=2**32 - 1)] = 1
+    """A serial number. It alone decides the unit's hidden errors, whatever the run's seed."""
+    noise_m_s2_rthz: Annotated[float, Meta(ge=0, le=0.1)] = 9.80665e-5
+    """Each sensor's white noise per root hertz: 10 micro-g."""
+    supply_v: Annotated[float, Meta(ge=8, le=32)] = 8.0
+    """The sensors' supply."""
+    supply_a: Annotated[float, Meta(ge=0, le=0.1)] = 10.5e-3
+    """The current that each sensor draws."""
+    warm_up_s: Annotated[float, Meta(ge=0, le=3600)] = 1.0
+    """How long the bias takes to settle after the supply is switched on."""
+    residual_bias_m_s2: _Residual = 2e-5
+    """The bias that the built-in calibration leaves at 293.15 K."""
+    residual_bias_m_s2_per_k: _Residual = 1e-6
+    """The drift of bias with temperature that it leaves."""
+    residual_scale: _Residual = 2e-5
+    """The relative error of scale that it leaves at 293.15 K."""
+    residual_scale_per_k: Annotated[float, Meta(ge=0, le=5e-4)] = 1e-6
+    """The drift of scale with temperature that it leaves."""
+    residual_alignment_rad: _Residual = 5e-5
+    """The error that it leaves in each sensor's direction."""
 
 
 class Accelerometers(Section, frozen=True):
+    """The SDI 2276 accelerometers and the ADS1263 that reads them."""
+
     backend: Backend = "emulated"
-    spi: str = "/dev/spidev0.1"
-    spi_hz: Positive = 2e6
+    """Whether the sensors and their ADC are "emulated" or "real"."""
+    spi: _DeviceNode = "/dev/spidev0.1"
+    """The spidev node of a real ADC."""
+    spi_hz: Annotated[float, Meta(ge=1e5, le=8e6)] = 2e6
+    """The SPI clock."""
     reset_gpio: Gpio = 18
+    """The pin wired to the ADC's RESET/PWDN."""
     power_gpio: Gpio | None = None
+    """The pin that switches the sensors' supply, if there is a switch."""
+    reference: Reference = "internal"
+    """The ADC's reference: "internal" (to 1.2 g), "supply" (AVDD) or "external" (AIN0, AIN1)."""
+    reference_v: Annotated[float, Meta(ge=0.9, le=5.25)] | None = None
+    """The reference as measured. By default 2.5 for "internal" and 5 for "supply"."""
+    rate_sps: Annotated[float, Meta(ge=2.5, le=7200)] = 10.0
+    """The ADC's data rate. The slowest that fits watches the sensors longest, so is quietest."""
+    filter: Filter = "sinc1"
+    """The ADC's digital filter: "sinc1" to "sinc4", or "fir"."""
     calibration: FilePath | None = None
+    """A file from `femtosat calibrate`. Without one, emulated sensors use the built-in one."""
+    emulator: AccelerometersEmulator = AccelerometersEmulator()
+
+    def __post_init__(self) -> None:
+        conversion_s = self.adc_settings().conversion_s
+        if conversion_s > _SLOT_S:
+            raise ValueError(
+                f"{self.filter} at {self.rate_sps:g} SPS takes {conversion_s * 1e3:.0f} ms, but "
+                f"each conversion has {_SLOT_S * 1e3:.0f} ms; raise rate_sps or use a lower sinc"
+            )
+
+    def adc_settings(self) -> AdcSettings:
+        reference_v = self.reference_v or _NOMINAL_REFERENCE_V.get(self.reference)
+        if reference_v is None:
+            raise ValueError("an external reference needs its voltage, such as reference_v = 4.096")
+        return AdcSettings(self.reference, reference_v, self.rate_sps, self.filter)
 
 
 class Thermometers(Section, frozen=True):
+    """One TMP117 on each accelerometer."""
+
     backend: Backend = "emulated"
-    i2c: str = "/dev/i2c-1"
-    addresses: tuple[int, int, int] = (0x48, 0x49, 0x4A)
+    """Whether the thermometers are "emulated" or "real"."""
+    i2c: _DeviceNode = "/dev/i2c-1"
+    """The node of a real I2C bus."""
+    addresses: tuple[_Address, _Address, _Address] = (0x48, 0x49, 0x4A)
+    """For x, y and z. ADD0 tied to ground, V+, SDA or SCL gives 0x48, 0x49, 0x4A or 0x4B."""
+
+    def __post_init__(self) -> None:
+        if len(set(self.addresses)) < len(self.addresses):
+            raise ValueError("addresses must all differ; each TMP117's ADD0 pin chooses its own")
