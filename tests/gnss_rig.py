@@ -98,3 +98,14 @@ class Rig:
         """Each position less the truth at its own stamp."""
         times_s, *place = np.array([fix[:4] for fix in fixes]).T
         return to_ecef(*place) - self.world.motion(times_s - self.world.start_gps_s)[0]
+
+
+def assert_sane(fix):
+    assert 0 <= fix.gps_time_s < 6e9
+    assert abs(fix.lat_deg) <= 90
+    assert abs(fix.lon_deg) <= 180
+    assert -10_200 <= fix.alt_hae_m <= 4_000_200
+    assert -10_000 <= fix.alt_msl_m <= 4_000_000
+    assert fix.satellites >= 4
+    for speed_m_s in (fix.east_m_s, fix.north_m_s, fix.up_m_s):
+        assert speed_m_s is None or abs(speed_m_s) <= 12_000

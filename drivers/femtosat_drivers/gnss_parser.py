@@ -25,8 +25,8 @@ _NAVIGATION_DATA = int(MessageId.NAVIGATION_DATA)
 class GnssParser:
     """A streaming parser. No input makes it raise, and how the input is split changes nothing.
 
-    A date before `earliest_gps_s` is moved on by 1024 weeks. An NMEA fix counts as 3D if it has
-    a height and `min_satellites`. `on_reply` is given the payload of each frame other than 0xA8.
+    A date before `earliest_gps_s` is moved on by 1024 weeks. A fix counts as 3D only with a
+    height and `min_satellites`. `on_reply` is given the payload of each frame other than 0xA8.
     """
 
     def __init__(
@@ -42,7 +42,8 @@ class GnssParser:
         """Messages that began, and then were cut short, too long or failed their checksum."""
         self._earliest_gps_s = earliest_gps_s
         self._on_reply = on_reply
-        self._decode_sentence = NmeaDecoder(earliest_gps_s, min_satellites).decode
+        self._decode_sentence = NmeaDecoder(earliest_gps_s).decode
+        self._min_satellites = min_satellites
         self._buffer = bytearray(BUFFER_SIZE)
         self._held = 0
 
@@ -61,7 +62,8 @@ class GnssParser:
                     self.bad_count += 1
                     continue
                 self.heard_count += 1
-                if fix := self._decode_sentence(sentence):
+                fix = self._decode_sentence(sentence)
+                if fix and fix.satellites >= self._min_satellites:
                     fixes.append(fix)
             elif data[start] != _DOLLAR:
                 position = self._take_frame(data, start, fixes)
@@ -91,7 +93,9 @@ class GnssParser:
                 if payload[0] != _NAVIGATION_DATA:
                     if self._on_reply:
                         self._on_reply(payload)
-                elif fix := decode_navigation_data(payload, self._earliest_gps_s):
+                    return end
+                fix = decode_navigation_data(payload, self._earliest_gps_s)
+                if fix and fix.satellites >= self._min_satellites:
                     fixes.append(fix)
                 return end
         # Junk can mimic a header, so real messages may lie within the length it claimed.

@@ -42,14 +42,13 @@ _RMC = re.compile(
 class NmeaDecoder:
     """Takes sentences whose checksums have been checked, from any talker."""
 
-    def __init__(self, earliest_gps_s: float | None, min_satellites: int) -> None:
+    def __init__(self, earliest_gps_s: float | None) -> None:
         self._earliest_gps_s = earliest_gps_s
-        self._min_satellites = min_satellites
         self._stamp = -1.0
         """The epoch being gathered, as the number hhmmss.sss."""
         self._place: tuple[float, float, float, float | None, int] | None = None
         self._motion: tuple[float, float | None, float | None] | None = None
-        self._delivered = False
+        self._delivered = (-1.0, 0)
         self._date = 0
         self._midnight_gps_s: float | None = None
 
@@ -61,12 +60,15 @@ class NmeaDecoder:
             self._take_rmc(*match.groups())
         else:
             return None
-        if self._place is None or self._motion is None or self._delivered:
+        if self._place is None or self._motion is None:
             return None
-        self._delivered = True  # Some receivers repeat an epoch under a second talker.
         lat_deg, lon_deg, alt_msl_m, geoid_m, satellites = self._place
         midnight_gps_s, east_m_s, north_m_s = self._motion
+        self._place = self._motion = None
         stamp = self._stamp
+        if self._delivered == (stamp, self._date):
+            return None  # Some receivers repeat an epoch under a second talker.
+        self._delivered = (stamp, self._date)
         time_of_day_s = stamp // 10_000 * 3600 + stamp // 100 % 100 * 60 + stamp % 100
         return Fix(
             midnight_gps_s + time_of_day_s,
@@ -85,7 +87,6 @@ class NmeaDecoder:
     def _begin_epoch(self, stamp: float) -> None:
         self._stamp = stamp
         self._place = self._motion = None
-        self._delivered = False
 
     def _take_gga(self, *fields: bytes) -> None:
         time, lat, lat_minutes, north, lon, lon_minutes, east, count, alt, geoid = fields
@@ -95,10 +96,8 @@ class NmeaDecoder:
         lon_deg = int(lon) + float(lon_minutes) / 60
         alt_msl_m = float(alt)
         geoid_m = float(geoid) if geoid else None
-        satellites = int(count)
         if (
-            satellites >= self._min_satellites
-            and lat_deg <= 90
+            lat_deg <= 90
             and lon_deg <= 180
             and MIN_ALT_M <= alt_msl_m <= MAX_ALT_M
             and (geoid_m is None or -MAX_GEOID_M <= geoid_m <= MAX_GEOID_M)
@@ -108,7 +107,7 @@ class NmeaDecoder:
                 lon_deg if east == b"E" else -lon_deg,
                 alt_msl_m,
                 geoid_m,
-                satellites,
+                int(count),
             )
 
     def _take_rmc(self, time: bytes, knots: bytes, course: bytes, ddmmyy: bytes) -> None:
@@ -117,7 +116,6 @@ class NmeaDecoder:
         if (date := int(ddmmyy)) != self._date:
             self._date = date
             self._midnight_gps_s = _midnight_gps_s(date, self._earliest_gps_s)
-            self._delivered = False
         if self._midnight_gps_s is None:
             return
         speed_m_s = float(knots) * _KNOT_M_S if knots else math.inf

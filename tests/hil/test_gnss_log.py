@@ -1,0 +1,80 @@
+import pytest
+
+from femtosat_drivers.venus838 import Venus838
+from femtosat_hil.clock import VirtualClock
+from femtosat_hil.emulators.gnss_log import RecordedGnss
+from femtosat_hil.wires import EmulatedUart
+from gnss_rig import gga, rmc, sentence
+from support import outside_data
+
+
+def play(data):
+    """Each fix, by the time of the pulse before it."""
+    clock, chip = VirtualClock(), RecordedGnss(data)
+    uart = EmulatedUart(chip, clock, 9600)
+    driver = Venus838(uart, clock)
+    driver.start_configuration()
+    fixes = {}
+    for second in range(int(chip.end_s) + 5):
+        clock.sleep_until(second + 0.9)
+        edge_s = uart.take_edge()
+        if fix := driver.poll():
+            fixes[edge_s] = fix
+    return fixes
+
+
+def epochs(*times, date="210327"):
+    return b"".join(gga(time) + rmc(time, date) for time in times)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_pulses_come_only_with_a_fix_and_keep_short_gaps(encoding):
+    no_fix = gga("115959", fix="0,00") + rmc("115959", status="V")
+    data = b"# notes\n" + no_fix + epochs("120000", "120001", "120003", "130000")
+    data = data.decode().encode(encoding)
+    assert RecordedGnss(data).take_pulse(1.9) is None
+    assert list(play(data)) == [2, 3, 5, 6]
+
+
+def test_bytes_take_their_bit_time_and_then_it_is_silent():
+    chip = RecordedGnss(epochs("120000"))
+    assert chip.host_read(4096, 9600, 1.1) == epochs("120000")[:48]
+    assert chip.host_read(4096, 9600, 2.0) == epochs("120000")[48:]
+    assert chip.host_read(4096, 9600, 99.0) == b""
+
+
+def test_epochs_pass_unheard_while_the_supply_is_off():
+    chip = RecordedGnss(epochs("120000", "120001"))
+    chip.power_off(0.5)
+    chip.power_on(1.5)
+    assert chip.host_read(4096, 9600, 9.0) == epochs("120001")
+
+
+def test_a_faster_or_fuller_log_keeps_in_step():
+    filler = sentence("GPGSV," + "1," * 30) * 20
+    data = b"".join(epochs(f"1200{tenth / 10:04.1f}") + filler for tenth in range(0, 200, 2))
+    fixes = play(data)
+    assert len(fixes) >= 20
+    assert len({edge_s - round(fix.gps_time_s) for edge_s, fix in fixes.items()}) == 1
+
+
+@pytest.mark.parametrize("fraction", ["", ".998"])
+@pytest.mark.parametrize(("leap", "date"), [((), "311226"), (("235960",), "311216")])
+def test_midnight_and_leap_seconds_take_a_second_each(fraction, leap, date):
+    before = epochs(*(time + fraction for time in ("235958", "235959", *leap)), date=date)
+    after = epochs("000000" + fraction, "000001" + fraction, date=f"0101{int(date[4:]) + 1}")
+    assert list(play(before + after)) == list(range(1, 5 + len(leap)))
+
+
+def test_a_log_with_nothing_to_play_is_refused():
+    with pytest.raises(ValueError, match="no time-stamped GGA or RMC"):
+        RecordedGnss(b"hello\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("haicom-305N", 67), ("ublox-neo-m9n-nmea", 61), ("skytraq-fix", 11)]
+)
+def test_real_logs_stay_in_step_with_their_pulses(name, count):
+    fixes = play(outside_data(f"nmea/{name}.log").read_bytes())
+    assert len(fixes) >= count
+    assert len({edge_s - round(fix.gps_time_s) for edge_s, fix in fixes.items()}) == 1
