@@ -1,1 +1,19 @@
 """The bench: emulated chips, the world they sense, faults, traces and the self-test."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from femtosat_hil.bench import Bench
+    from femtosat_hil.config.bench import BenchConfig, load_bench
+
+__all__ = ["Bench", "BenchConfig", "load_bench"]
+
+# Imported on first use: pytest loads this package for its plugin in every project.
+_HOMES = {"Bench": "bench", "BenchConfig": "config.bench", "load_bench": "config.bench"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

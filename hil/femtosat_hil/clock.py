@@ -21,7 +21,7 @@ class VirtualClock:
         self._offset_s = 0.0
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
-        self._next_event_s = math.inf
+        self.next_event_s = math.inf
 
     @property
     def time_s(self) -> float:
@@ -38,7 +38,7 @@ class VirtualClock:
 
     def advance_to(self, time_s: float) -> None:
         """Wait until a true time."""
-        if time_s >= self._next_event_s:
+        if time_s >= self.next_event_s:
             self._run_events(time_s)
         if time_s > self._time_s:
             self._time_s = time_s
@@ -46,7 +46,7 @@ class VirtualClock:
     def elapse(self, duration_s: float) -> float:
         """Spend the time of a bus transfer, and return the true time at its end."""
         time_s = self._time_s + duration_s
-        if time_s >= self._next_event_s:
+        if time_s >= self.next_event_s:
             self._run_events(time_s)
             time_s = max(time_s, self._time_s)
         self._time_s = time_s
@@ -55,6 +55,9 @@ class VirtualClock:
     def to_local(self, time_s: float) -> float:
         """What `now` reads at a recent true time."""
         return time_s * self._rate + self._offset_s
+
+    def from_local(self, local_s: float) -> float:
+        return (local_s - self._offset_s) / self._rate
 
     def set_drift(self, ppm: float) -> None:
         """Make the flight computer's oscillator run fast by `ppm`, from now on."""
@@ -65,12 +68,12 @@ class VirtualClock:
     def call_at(self, time_s: float, event: Callable[[], None]) -> None:
         """Run `event` at a true time. What it raises comes out of the call that passed the time."""
         heapq.heappush(self._events, (time_s, next(self._order), event))
-        self._next_event_s = self._events[0][0]
+        self.next_event_s = self._events[0][0]
 
     def _run_events(self, until_s: float) -> None:
-        while self._next_event_s <= until_s:
+        while self.next_event_s <= until_s:
             time_s, _, event = heapq.heappop(self._events)
-            self._next_event_s = self._events[0][0] if self._events else math.inf
+            self.next_event_s = self._events[0][0] if self._events else math.inf
             self._time_s = max(self._time_s, time_s)
             event()
 
@@ -91,7 +94,7 @@ class WallClock(VirtualClock):
 
     def advance_to(self, time_s: float) -> None:
         while self.elapse(0.0) < time_s:
-            self._host.sleep_until(self._origin_s + min(time_s, self._next_event_s))
+            self._host.sleep_until(self._origin_s + min(time_s, self.next_event_s))
 
     def elapse(self, duration_s: float) -> float:
         # Emulating the transfer takes real time of its own, so the bit time is not added.

@@ -1,6 +1,7 @@
 """Buses and pins with an emulated chip at the far end. Transfers take their bit time."""
 
 from collections.abc import Callable, Mapping
+from typing import NoReturn
 
 from femtosat_drivers.errors import DeviceError
 from femtosat_hil.clock import VirtualClock
@@ -17,15 +18,21 @@ class EmulatedSpi:
         self._exchange = chip.exchange
         self._elapse = clock.elapse
         self._byte_s = 8 / speed_hz
+        self.on_transfer: Callable[[], None] | None = None
+        """Called as each transfer ends, so that a fault can be aimed at one."""
 
     def transfer(self, data: bytes, /) -> bytes:
-        return self._exchange(data, self._elapse(_SELECT_S + len(data) * self._byte_s))
+        now_s = self._elapse(_SELECT_S + len(data) * self._byte_s)
+        if self.on_transfer:
+            self.on_transfer()
+        return self._exchange(data, now_s)
 
 
 class EmulatedI2c:
     def __init__(self, chips: Mapping[int, I2cTarget], clock: VirtualClock) -> None:
         self._chips = chips
         self._elapse = clock.elapse
+        self.on_transfer: Callable[[], None] | None = None
 
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
         for chip in self._chips.values():
@@ -33,6 +40,8 @@ class EmulatedI2c:
                 self._elapse(_I2C_TIMEOUT_S)
                 raise DeviceError("the I2C bus is stuck low")
         now_s = self._elapse((len(data) + read_count + 2) * _I2C_BYTE_S)
+        if self.on_transfer:
+            self.on_transfer()
         target = self._chips.get(address)
         reply = None if target is None else target.exchange(data, read_count, now_s)
         if reply is None:
@@ -79,3 +88,15 @@ class UnconnectedPin:
 
     def take_edge(self) -> float | None:
         return None
+
+
+class BrokenWire:
+    """Stands in for a real bus that would not open, so that the other devices can still be used."""
+
+    def __init__(self, error: DeviceError) -> None:
+        self._message = str(error)
+
+    def _fail(self, *_: object) -> NoReturn:
+        raise DeviceError(self._message)
+
+    transfer = read = write = set_baud = set = take_edge = _fail

@@ -1,0 +1,207 @@
+"""The storage task: gets every record into flash, or failing that onto the air."""
+
+from collections.abc import Callable
+
+from femtosat_drivers.errors import DeviceError
+from femtosat_firmware import reed_solomon
+from femtosat_firmware.backlog import Backlog
+from femtosat_firmware.health import Health
+from femtosat_firmware.housekeeping import MINUTES, housekeeping_packet
+from femtosat_firmware.minutes import Minutes
+from femtosat_firmware.mount import mount, recover_packet
+from femtosat_firmware.open_packet import OpenPacket
+from femtosat_firmware.packet import SLOTS
+from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
+from femtosat_firmware.record import UNKNOWN_BOOT
+from femtosat_firmware.ring import Ring
+from femtosat_firmware.watchdog import STORE, Watchdog
+
+_WRITES_PER_SLOT = 16
+"""Enough for a whole packet and housekeeping; at 5 ms each, the most that fit in a slot."""
+
+
+class Recorder:
+    def __init__(
+        self,
+        satellite: int,
+        ring: Ring,
+        backlog: Backlog,
+        watchdog: Watchdog,
+        status: Callable[[], dict[str, int]],
+        send_live: Callable[[bytes], bool],
+    ) -> None:
+        """`status` gives the rest of housekeeping; `send_live` transmits a packet if it can."""
+        self._satellite = satellite
+        self._ring = ring
+        self._backlog = backlog
+        self._watchdog = watchdog
+        self._other_status = status
+        self._send_live = send_live
+        self.health = Health(self._start)
+        self.minutes = Minutes()
+        self.boot_count = UNKNOWN_BOOT
+        self.dropped_records = 0
+        self.housekeeping_position: int | None = None
+        self.has_work = False
+        """`work` should be called in this slot."""
+        self._open = OpenPacket(satellite)
+        self._programmed = 0
+        """How many of the open packet's records are in the head page."""
+        self._closing = False
+        self._torn_position: int | None = None
+        self._housekeeping_due = True
+        self._housekeeping_sequence = 0
+
+    def boot(self) -> None:
+        try:
+            self._ring.wait_until_idle()  # An erase carries on through a watchdog reset.
+        except DeviceError:
+            self.health.errors += 1
+        self.health.revive()
+        self.has_work = True
+
+    def add(self, record: int) -> None:
+        """Queue this second's record, and program it now if the flash is free."""
+        if not self.health.usable:
+            self.health.revive()
+        if self._open.count == SLOTS:
+            self._send_open_packet_live()
+        self._open.add(record)
+        if self.minutes.count == MINUTES:
+            self._housekeeping_due = True
+        self.work()
+        self._watchdog.check_in(STORE)
+
+    def request_housekeeping(self) -> None:
+        """It is stored as soon as no science page is open."""
+        self._housekeeping_due = self.has_work = True
+
+    def close(self) -> None:
+        """Finish the open page early and add housekeeping, ahead of an orderly stop."""
+        self._closing = self._open.count > 0
+        self._housekeeping_due |= not self._closing
+        self.has_work = True
+
+    def work(self) -> None:
+        """Do what can be done without waiting."""
+        if self.health.usable:
+            try:
+                for _ in range(_WRITES_PER_SLOT):
+                    if not self._write_next():
+                        return
+                return
+            except DeviceError:
+                self.health.broke()
+                self._leave_open_page()
+        self.has_work = False
+        if self._open.count == SLOTS or self._closing:
+            self._send_open_packet_live()
+        elif self._housekeeping_due:
+            self._send_live(self._housekeeping())
+            self._housekeeping_done()
+
+    def status(self) -> dict[str, int]:
+        """Every status field of housekeeping, as counts."""
+        return {
+            **self._other_status(),
+            **self._backlog.status(),
+            "log_position": self._ring.head,
+            "boot_count": self.boot_count,
+            "dropped_records": self.dropped_records,
+            "bad_sectors": self._ring.bad_sectors,
+            "flash_fill": self._ring.head - self._ring.tail,
+            "science_sequence": self._open.sequence,
+            "minute_count": self.minutes.count,
+        }
+
+    def _write_next(self) -> bool:
+        """One step, in the order that recovery relies on. False when there is no next step yet."""
+        self.has_work = True
+        if self._programmed == 0:
+            if self._ring.head % PAGES_PER_SECTOR == 0:
+                if not self._ring.erase_head_sector():
+                    return False
+                self._write_housekeeping()
+                return True
+            if self._torn_position is not None:
+                self._copy_torn_page(self._torn_position)
+                return True
+            if self._housekeeping_due:
+                self._write_housekeeping()
+                return True
+        if self._programmed < min(self._open.count, SLOTS - 1):
+            written = self._ring.program(*self._open.piece(self._programmed))
+            self._programmed = self._programmed + 1 if written else 0
+            return True
+        if self._open.count == SLOTS or self._closing:
+            self._close_page()
+            return True
+        self.has_work = False
+        return False
+
+    def _close_page(self) -> None:
+        self._programmed = 0
+        if self._ring.program(*self._open.closing_piece()):
+            self._ring.finish_page()
+            self._next_packet()
+            self.health.worked()
+
+    def _copy_torn_page(self, position: int) -> None:
+        packet = recover_packet(self._ring.read(position, 0, PAGE_BYTES))
+        self._ring.confirm_reads()
+        if packet is None or self._write_whole(packet):
+            self._torn_position = None
+
+    def _write_housekeeping(self) -> None:
+        position = self._ring.head
+        if self._write_whole(self._housekeeping()):
+            self.housekeeping_position = position
+            self._housekeeping_done()
+
+    def _write_whole(self, packet: bytes) -> bool:
+        written = self._ring.program(0, packet + reed_solomon.parity(packet))
+        if written:
+            self._ring.finish_page()
+        return written
+
+    def _housekeeping(self) -> bytes:
+        return housekeeping_packet(
+            self._satellite, self._housekeeping_sequence, self.status(), self.minutes.packed()
+        )
+
+    def _housekeeping_done(self) -> None:
+        self._housekeeping_sequence += 1
+        self._housekeeping_due = False
+        self.minutes.clear()
+
+    def _send_open_packet_live(self) -> None:
+        if not self._send_live(self._open.packet()):
+            self.dropped_records += self._open.count
+        self._leave_open_page()
+        self._next_packet()
+
+    def _leave_open_page(self) -> None:
+        if self._programmed:
+            self._ring.head += 1
+            self._programmed = 0
+
+    def _next_packet(self) -> None:
+        self._open.begin(self._open.sequence + 1)
+        if self._closing:
+            self._closing = False
+            self.request_housekeeping()
+
+    def _start(self) -> None:
+        self._ring.start()
+        # This boot's count must be in the flash before any record that cites it.
+        self._housekeeping_due = True
+        if self.boot_count != UNKNOWN_BOOT:
+            return
+        found = mount(self._ring)
+        self._ring.head = found.head
+        self._torn_position = found.torn_position
+        self._housekeeping_sequence = found.housekeeping_sequence
+        self._open.renumber(found.science_sequence)
+        self.boot_count = found.status["boot_count"] + 1 if found.status else 1
+        if found.status:
+            self._backlog.restore(found.status)

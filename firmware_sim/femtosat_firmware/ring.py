@@ -1,0 +1,100 @@
+"""The flash as an endless row of pages. See docs/flash-layout.md.
+
+A page's position counts from the start of the log and never wraps; its address does.
+"""
+
+from femtosat_drivers.clock import Clock
+from femtosat_drivers.errors import DeviceError
+from femtosat_drivers.m25p64 import M25P64
+from femtosat_firmware.packet import PACKET_BYTES
+from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES, PAGES_PER_SECTOR
+
+_BAD_PAGES_TO_SKIP_A_SECTOR = 3
+_BAD_SECTORS_TO_GIVE_UP = 3
+_BLANK_PARITY = BLANK_PAGE[PACKET_BYTES:CODEWORD_BYTES]
+
+
+class Ring:
+    """Every method may raise `DeviceError`, which means that the chip as a whole is in trouble."""
+
+    def __init__(self, flash: M25P64, clock: Clock, sectors: int) -> None:
+        self._flash = flash
+        self._clock = clock
+        self.sectors = sectors
+        self._pages = sectors * PAGES_PER_SECTOR
+        self.head = 0
+        """The position being written. Pages before it will not change."""
+        self.erasing = False
+        """Nothing can be read or programmed meanwhile."""
+        self.bad_sectors = 0
+        self._erase_deadline_s = 0.0
+        self._bad_pages_in_a_row = 0
+        self._bad_sectors_in_a_row = 0
+
+    @property
+    def tail(self) -> int:
+        """The oldest position still held."""
+        return max((self.head // PAGES_PER_SECTOR + 1) * PAGES_PER_SECTOR - self._pages, 0)
+
+    def start(self) -> None:
+        """Check the chip, and forget any erase that was under way."""
+        self.erasing = False
+        self._flash.probe()
+
+    def wait_until_idle(self) -> None:
+        self._flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
+
+    def read(self, position: int, offset: int, count: int) -> bytes:
+        return self._flash.read(position % self._pages * PAGE_BYTES + offset, count)
+
+    def has_parity(self, position: int) -> bool:
+        """False for a page that was skipped, or left open by a reset."""
+        return self.read(position, PACKET_BYTES, len(_BLANK_PARITY)) != _BLANK_PARITY
+
+    def confirm_reads(self) -> None:
+        """A dead or busy chip reads as blank with no error, so check that it is neither."""
+        if self._flash.is_busy():
+            raise DeviceError("the flash is busy with nothing to do")
+
+    def erase_head_sector(self) -> bool:
+        """Start the erase, or see how it is going. Never waits; True once it has ended."""
+        if not self.erasing:
+            self._flash.start_sector_erase(self.head % self._pages * PAGE_BYTES)
+            self._erase_deadline_s = self._clock.now() + M25P64.SECTOR_ERASE_TIMEOUT_S
+            self.erasing = True
+            return False
+        overdue = self._clock.now() > self._erase_deadline_s
+        self.erasing = self._flash.is_busy()
+        if self.erasing and overdue:
+            raise DeviceError("a sector erase did not end")
+        return not self.erasing
+
+    def program(self, offset: int, data: bytes) -> bool:
+        """Program part of the head page and read it back. If False, the head has moved on to
+        another page and the caller starts again there."""
+        address = self.head % self._pages * PAGE_BYTES + offset
+        if offset or self._flash.read(address, PAGE_BYTES) == BLANK_PAGE:
+            self._flash.program(address, data)
+            if self._flash.read(address, len(data)) == data:
+                return True
+        self._abandon_page()
+        return False
+
+    def finish_page(self) -> None:
+        self.head += 1
+        self._bad_pages_in_a_row = self._bad_sectors_in_a_row = 0
+
+    def _abandon_page(self) -> None:
+        # A sector is not to blame for a chip that has stopped answering.
+        self._flash.probe()
+        self._bad_pages_in_a_row += 1
+        page = self.head % PAGES_PER_SECTOR
+        if page and self._bad_pages_in_a_row < _BAD_PAGES_TO_SKIP_A_SECTOR:
+            self.head += 1
+            return
+        self.head += PAGES_PER_SECTOR - page
+        self.bad_sectors += 1
+        self._bad_pages_in_a_row = 0
+        self._bad_sectors_in_a_row += 1
+        if self._bad_sectors_in_a_row >= _BAD_SECTORS_TO_GIVE_UP:
+            raise DeviceError("sector after sector refuses to be written")

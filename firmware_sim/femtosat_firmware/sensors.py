@@ -1,0 +1,130 @@
+"""The acquisition task: converts the axes in turn all through the second, then calibrates."""
+
+from math import hypot, inf, isfinite
+from typing import NamedTuple
+
+from femtosat_drivers.ads1263 import AXIS_CHANNELS, AdcResetError, Ads1263
+from femtosat_drivers.board import Board
+from femtosat_drivers.errors import DeviceError
+from femtosat_firmware.health import Health
+from femtosat_firmware.settings import SensorSettings
+from femtosat_firmware.thermometers import Thermometer, mean_k
+from femtosat_firmware.watchdog import ACQUIRE, Watchdog
+
+_LONGEST_WAIT_S = 0.02
+"""A slot waits this long for a conversion that started late, or else leaves it to the next."""
+
+
+class Measurement(NamedTuple):
+    """One second, with None for what could not be measured."""
+
+    accel_m_s2: float | None
+    """Infinite if an axis clipped."""
+    temp_k: float | None
+    axes_m_s2: tuple[float, ...] | None
+    temps_k: list[float | None]
+
+
+class Sensors:
+    def __init__(self, board: Board, settings: SensorSettings, watchdog: Watchdog) -> None:
+        self._clock = board.clock
+        self._adc = Ads1263(board.adc, board.adc_reset, board.clock, settings.adc)
+        self._power = board.accelerometer_power
+        self._settings = settings
+        self._conversion_s = settings.adc.conversion_s
+        self._axes = settings.axes
+        self._watchdog = watchdog
+        self.health = Health(self._start)
+        self.thermometers = tuple(
+            Thermometer(board.i2c, address)
+            for address in settings.thermometer_addresses[: settings.axes]
+        )
+        self._axis = 0
+        self._ready_s = 0.0
+        self._sums_v = [0.0, 0.0, 0.0]
+        self._counts = [0, 0, 0]
+        self._previous_v = [inf, inf, inf]
+        self._last_temp_k = settings.calibration.reference_temp_k
+        self._powered = False
+        self._warm_from_tick = 0
+
+    def sample(self) -> None:
+        """Collect the finished conversion and start the next axis."""
+        if not self.health.usable:
+            return
+        now_s = self._clock.now()
+        if now_s < self._ready_s:
+            if self._ready_s - now_s > _LONGEST_WAIT_S:
+                return
+            now_s = self._ready_s
+            self._clock.sleep_until(now_s)
+        self._ready_s = now_s + self._conversion_s
+        axis = self._axis
+        self._axis = following = (axis + 1) % self._axes
+        try:
+            volts = self._adc.read_and_select(AXIS_CHANNELS[following])
+        except AdcResetError:
+            self.health.broke()
+            self.health.revive()
+            return
+        except DeviceError:
+            self.health.errors += 1
+            return
+        # Noise is thousands of codes, so the same code twice running is a stuck axis.
+        if volts != self._previous_v[axis] or not isfinite(volts):
+            self._previous_v[axis] = volts
+            self._sums_v[axis] += volts
+            self._counts[axis] += 1
+
+    def finish_second(self, tick: int) -> Measurement:
+        """What was measured since the last call."""
+        temps_k = [thermometer.read_k() for thermometer in self.thermometers]
+        temp_k = mean_k(temps_k)
+        if temp_k is not None:
+            self._last_temp_k = temp_k
+        axes_m_s2 = self._calibrated(temps_k) if tick > self._warm_from_tick else None
+        self._sums_v[:] = 0.0, 0.0, 0.0
+        self._counts[:] = 0, 0, 0
+        self._manage_power(tick)
+        self._watchdog.check_in(ACQUIRE)
+        if axes_m_s2 is None:
+            return Measurement(None, temp_k, None, temps_k)
+        accel_m_s2 = hypot(*axes_m_s2)
+        if not isfinite(accel_m_s2):
+            return Measurement(inf, temp_k, None, temps_k)
+        return Measurement(accel_m_s2, temp_k, axes_m_s2, temps_k)
+
+    def _calibrated(self, temps_k: list[float | None]) -> tuple[float, ...] | None:
+        health = self.health
+        calibration = self._settings.calibration
+        readings_m_s2 = [0.0, 0.0, 0.0]
+        for axis, temp_k in enumerate(temps_k):
+            if not self._counts[axis]:
+                if health.usable:
+                    health.failed()
+                return None
+            volts = self._sums_v[axis] / self._counts[axis]
+            # The satellite is nearly isothermal, so the others stand in for a dead thermometer.
+            readings_m_s2[axis] = calibration.reading_m_s2(axis, volts, temp_k or self._last_temp_k)
+        if health.suspect and health.usable:
+            health.worked()
+        return calibration.body_m_s2(readings_m_s2)[: self._axes]
+
+    def _manage_power(self, tick: int) -> None:
+        duty = self._settings.duty
+        wanted = duty is None or duty.is_on(tick)
+        if wanted != self._powered:
+            self._powered = wanted
+            self._power.set(wanted)
+            if wanted:
+                self._warm_from_tick = tick + self._settings.warm_up_s if tick else 0
+            else:
+                self._adc.power_down()
+                self.health.switch_off()
+        if wanted and not self.health.usable:
+            self.health.revive()
+
+    def _start(self) -> None:
+        self._axis = 0
+        self._adc.configure(AXIS_CHANNELS[0])
+        self._ready_s = self._clock.now() + self._conversion_s

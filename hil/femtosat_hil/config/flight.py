@@ -1,0 +1,79 @@
+"""The flight software's settings, and the battery."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from femtosat_firmware.housekeeping import MAX_REPEATS
+from femtosat_firmware.packet import MAX_SATELLITE
+from femtosat_hil.config.section import Fraction, Section
+
+SCRATCH_SECTOR = 127
+"""The log never uses the last sector, which leaves one for the self-test."""
+
+_Seconds = Annotated[int, Meta(ge=1, le=86_400)]
+_Hours = Annotated[float, Meta(ge=0, le=110)]
+
+
+class Flight(Section, frozen=True):
+    """The flight software."""
+
+    satellite_id: Annotated[int, Meta(ge=0, le=MAX_SATELLITE)] = 1
+    """Carried in every packet."""
+    stations: tuple[str, ...] | None = None
+    """Names of the stations that the satellite knows of. If unset, all of them."""
+    repeat_after_h: Annotated[tuple[_Hours, ...], Meta(max_length=MAX_REPEATS)] = (0.0, 30.0)
+    """One entry for each repeat: it is sent in a later pass, once the packet is this old."""
+    broadcast_below_m: Annotated[float, Meta(ge=-1000, le=1e7)] = 150_000.0
+    """Below this height each packet is also sent as it closes, station or no station."""
+    blind_duty: Fraction = 0.2
+    """The most of its time that the radio transmits when the satellite does not know its place."""
+    blind_window_h: _Hours = 4.5
+    """How much of the newest log is sent round and round meanwhile."""
+    time_slots: Annotated[int, Meta(ge=1, le=512)] = 1
+    """It transmits only in GPS seconds that equal its id, modulo this."""
+    channels: Annotated[int, Meta(ge=1, le=64)] = 1
+    """Satellites that share a time slot are spread over this many channels, by id."""
+    coast_s: _Seconds = 3600
+    """How long it predicts its orbit with no fix before it goes blind."""
+    gnss_on_s: _Seconds | None = None
+    """Power the receiver for only this much of each `gnss_period_s`. If unset, always."""
+    gnss_period_s: _Seconds = 600
+    """At most `coast_s` of it may be off."""
+    accelerometers_on_s: _Seconds | None = None
+    """Power the accelerometers for only this much of each period. If unset, always."""
+    accelerometers_period_s: _Seconds = 600
+    """Housekeeping has per-axis means only of minutes with 50 s or more measured."""
+    accelerometers_warm_up_s: Annotated[int, Meta(ge=0, le=600)] = 2
+    """Seconds left unmeasured each time the accelerometers are switched back on."""
+    log_sectors: Annotated[int, Meta(ge=3, le=SCRATCH_SECTOR)] = SCRATCH_SECTOR
+    """Size of the ring. A small one wraps sooner; erase the flash after changing it."""
+    watchdog_s: Annotated[float, Meta(ge=6, le=600)] = 8.0
+    """The computer is reset if its tasks make no progress for this long."""
+
+    def __post_init__(self) -> None:
+        if (self.gnss_on_s or 0) > self.gnss_period_s:
+            raise ValueError("gnss_on_s is longer than gnss_period_s")
+        if self.gnss_on_s and self.gnss_period_s - self.gnss_on_s > self.coast_s:
+            raise ValueError("the receiver would be off for longer than coast_s; raise coast_s")
+        if (self.accelerometers_on_s or 0) > self.accelerometers_period_s:
+            raise ValueError("accelerometers_on_s is longer than accelerometers_period_s")
+
+    @property
+    def gnss_share(self) -> float:
+        """The share of the time that the receiver is powered."""
+        return (self.gnss_on_s or self.gnss_period_s) / self.gnss_period_s
+
+    @property
+    def accelerometers_share(self) -> float:
+        period_s = self.accelerometers_period_s
+        return (self.accelerometers_on_s or period_s) / period_s
+
+
+class Battery(Section, frozen=True):
+    """A primary cell; nothing recharges it."""
+
+    capacity_wh: Annotated[float, Meta(gt=0, le=1e6)] = 30.6
+    """One TL-5920."""
+    ends_run: bool = False
+    """Stop when it is empty. Otherwise the run goes on, and reports when that would have been."""
