@@ -17,7 +17,6 @@ from femtosat_drivers.si4455_commands import ChipFlag, Opcode, PacketFlag, Revis
 
 __all__ = ["PartInfo", "RadioConfig", "Revision", "Si4455", "State", "UnderflowError"]
 
-SPI_MODE = 0
 PART = 0x4455
 FRAME_BYTES = 255
 FIFO_BYTES = 64

@@ -139,7 +139,7 @@ class Link:
         batch, self._batch = self._batch, []
         if not batch:
             return
-        times_s = np.array([transmission.start_s for transmission in batch])
+        times_s = np.array([transmission.start_s for transmission in batch], float)
         self._faults = [fault for fault in self._faults if fault.end_s > times_s[0]]
         views = self._views(times_s)
         bursts = self._total("burst", times_s).round().astype(int).tolist()

@@ -6,6 +6,7 @@ expands the command sequence, which may be WDS's own macro or an array made from
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -107,6 +108,7 @@ class Header:
         patch_starts = [i for i, line in enumerate(patch) if line[0] == Opcode.PATCH_IMAGE]
         checks = {
             "POWER_UP must come first, after any patch": self.commands[len(patch)] == power_up,
+            "POWER_UP does not choose the main image": power_up[1] & 0x3F == 1,
             "the crystal is not within 25 to 32 MHz": 25e6 <= int.from_bytes(power_up[3:]) <= 32e6,
             "POWER_UP expects a patch and there is none": patch or not power_up[1] & PATCH_LOADED,
             "there is a patch that POWER_UP does not use": not patch or power_up[1] & PATCH_LOADED,
@@ -154,12 +156,13 @@ def load_header(path: Path, patch_path: Path | None = None) -> Header:
 def parse_header(text: str, patch_text: str | None = None) -> Header:
     revision = _stated_revision(text)
     macros, redefined, code = _preprocess(text)
+    sequence = _sequence(macros, code)
     if patch_text is not None:
         patch_macros = _preprocess(patch_text).macros
         if _PATCH not in patch_macros:
             raise InputError(f"the patch file does not define {_PATCH}: give WDS's si4455_patch.h")
         macros = patch_macros | macros
-    commands = _split_commands(_expand(_sequence(macros, code), macros))
+    commands = _split_commands(_expand(sequence, macros))
     inputs = _Inputs(text)
     modulation, manchester = inputs.number("MOD_type"), inputs.number("Manchester", "Mancheste")
     frequency_mhz = inputs.number("RF Freq.(MHz)")
@@ -238,6 +241,7 @@ def _sequence(macros: dict[str, str], code: str) -> str:
 def _expand(text: str, macros: dict[str, str]) -> bytes:
     """The bytes that a comma-separated list of numbers and macro names stands for."""
     values = bytearray()
+    split = cache(_items)
     items = [(item, "the command sequence", 0) for item in reversed(_items(text))]
     for _ in range(4 * MAX_SEQUENCE_BYTES):
         if not items:
@@ -248,7 +252,7 @@ def _expand(text: str, macros: dict[str, str]) -> bytes:
         if item not in macros:
             values.append(_byte(item, parent))
         elif depth < _MAX_NESTING:
-            items += [(inner, item, depth + 1) for inner in reversed(_items(macros[item]))]
+            items += [(inner, item, depth + 1) for inner in reversed(split(macros[item]))]
         else:
             raise InputError(f"{item[:40]} is defined by itself, or nested too deeply")
     raise InputError(f"its commands come to over {MAX_SEQUENCE_BYTES:,} bytes, the limit")
@@ -280,7 +284,7 @@ def _split_commands(sequence: bytes) -> tuple[bytes, ...]:
         end = 1 + sequence[0]
         commands.append(sequence[1:end])
         sequence = sequence[end:]
-    if not sequence or any(sequence):
+    if sequence != b"\0":
         raise InputError(
             "the lengths in its command sequence do not match the commands, "
             "or its final 0x00 is missing: generate the header again"
