@@ -41,12 +41,15 @@ _INPMUX = int(Register.INPMUX)
 _NEW, _REFERENCE_ALARM, _RESET_FLAG = 0x40, 0x10, 0x01
 _PGA_LOW_ALARM, _PGA_HIGH_ALARM, _PGA_RANGE_ALARM = 0x08, 0x04, 0x02
 _FULL_SCALE = 2**31
+_LEAST_CODE, _GREATEST_CODE = -_FULL_SCALE, _FULL_SCALE - 1
 _CLOCK_HZ = 7.3728e6
 _POWER_DOWN_CLOCKS = 65536
 _REFERENCE_SETTLING_S = 0.05
 _MAX_HZ = 8e6
 _NO_RESULT = bytes(4)
 _FILLER = b"\x00"
+_READ_THEN_SELECT = bytes([Opcode.RDATA1, 0, 0, 0, 0, 0, 0, Opcode.WREG + Register.INPMUX, 0])
+_CHECKSUM_SEED = 0x9B
 
 _Command = Callable[[bytes, int, float], bytes]
 """Takes the transfer, the place of the opcode and its time; returns MISO for the bytes it used."""
@@ -87,6 +90,9 @@ class Ads1263Emulator(Chip):
         self._powered = False
         self._low_since_s: float | None = None
         self._awake_s = math.inf
+        self._result, self._result_status = _NO_RESULT, 0
+        self._unsettled = False
+        """Whether the held result began before the internal reference had settled."""
         self._commands: list[_Command] = [self._unknown] * 256
         self._commands[Opcode.NOP] = self._nop
         for opcode, count, command in (
@@ -117,6 +123,8 @@ class Ads1263Emulator(Chip):
             if self._powered and not self._dead:
                 self._violate(now_s, self._bus_misuse or "a command while in reset or waking up")
             return b"\xff" * count
+        if count == 10 and mosi[:9] == _READ_THEN_SELECT and self._frames_plainly:
+            return self._read_then_select(mosi[9], start_s, now_s)
         miso = b""
         place = 0
         while place < count:
@@ -165,7 +173,7 @@ class Ads1263Emulator(Chip):
             self._load_defaults()
             return
         axis = int(self._rng.integers(self._sensors.axes)) if index is None else index
-        code = _FULL_SCALE - 1 if kind == "saturated_axis" else None
+        code = _GREATEST_CODE if kind == "saturated_axis" else None
         self._faults.append(_Fault(kind, index, axis, code))
         self._dead = self._has_fault("dead")
 
@@ -206,11 +214,9 @@ class Ads1263Emulator(Chip):
         self._result_status &= ~_NEW
         if self._unsettled and status & _NEW:
             self._violate(now_s, "read a result from before the internal reference had settled")
-        check = crc8(data) if self._check_mode == 2 else (sum(data) + 0x9B) & 0xFF
+        check = crc8(data) if self._check_mode == 2 else (sum(data) + _CHECKSUM_SEED) & 0xFF
         if self._faults and self._has_fault("bad_checksum"):
             data = (int.from_bytes(data) ^ 1 << int(self._rng.integers(32))).to_bytes(4)
-        if self._sends_status and self._check_mode:
-            return b"\x00%c%b%c" % (status, data, check)
         before = bytes([0, status] if self._sends_status else [0])
         return before + data + bytes([check] if self._check_mode else [])
 
@@ -224,11 +230,7 @@ class Ads1263Emulator(Chip):
         count = (mosi[place + 1] & 0x1F) + 1 if place + 1 < len(mosi) else 1
         values = mosi[place + 2 : place + 2 + count]
         end_s = now_s + (count + 1) * self._byte_s
-        if first == _INPMUX and count == len(values) == 1:
-            self._registers[_INPMUX] = values[0]
-            self._restart(end_s)
-        else:
-            self._write_registers(first, values, len(values) == count, end_s)
+        self._write_registers(first, values, len(values) == count, end_s)
         return bytes(count + 2)
 
     def _unknown(self, mosi: bytes, place: int, now_s: float) -> bytes:
@@ -236,6 +238,22 @@ class Ads1263Emulator(Chip):
         reason = "is not modelled by the emulator" if known else "is not a command of this chip"
         self._violate(now_s, f"opcode {mosi[place]:#04x} {reason}")
         return bytes(len(mosi) - place)
+
+    def _read_then_select(self, channel: int, start_s: float, end_s: float) -> bytes:
+        """A short cut through RDATA1 and WREG for the one transfer that a scan repeats."""
+        if start_s >= self._ready_s:
+            self._convert(start_s)
+        if self._faults or self._unsettled:
+            miso = self._rdata1(_READ_THEN_SELECT, 0, start_s) + bytes(3)
+        else:
+            data = self._result
+            status = self._result_status | self._standing_status
+            miso = b"\0%c%b%c\0\0\0" % (status, data, (sum(data) + _CHECKSUM_SEED) & 0xFF)
+        self._registers[_INPMUX] = channel
+        self._result, self._result_status = _NO_RESULT, 0
+        if self._ready_s < math.inf:
+            self._ready_s = end_s + self._setup.latency_s
+        return miso
 
     # Registers.
 
@@ -256,7 +274,9 @@ class Ads1263Emulator(Chip):
             self._reference_settled_s = now_s + _REFERENCE_SETTLING_S
         self._apply_registers()
         if restarts:
-            self._restart(now_s)
+            self._result, self._result_status = _NO_RESULT, 0
+            if self._ready_s < math.inf:
+                self._begin(now_s)
 
     def _apply_registers(self) -> None:
         registers = self._registers
@@ -265,6 +285,7 @@ class Ads1263Emulator(Chip):
         self._setup = setup = conversion(registers, errors.oscillator_ratio)
         self._sends_status = bool(interface & 0x04)
         self._check_mode = interface & 0x03
+        self._frames_plainly = interface & 0x07 == 0x05 and not setup.misuse
         self._reference_v = self._inputs.reference_v(registers[Register.REFMUX], bool(power & 1))
         self._uses_internal_reference = registers[Register.REFMUX] == 0
         self._standing_status = _RESET_FLAG if power & 0x10 else 0
@@ -307,11 +328,6 @@ class Ads1263Emulator(Chip):
             self._violate(now_s, self._setup.misuse)
         self._ready_s = now_s + self._setup.latency_s
 
-    def _restart(self, now_s: float) -> None:
-        self._result, self._result_status = _NO_RESULT, 0
-        if self._ready_s < math.inf:
-            self._begin(now_s)
-
     def _catch_up(self, now_s: float) -> None:
         if now_s >= self._ready_s:
             self._convert(now_s)
@@ -319,21 +335,22 @@ class Ads1263Emulator(Chip):
     def _convert(self, now_s: float) -> None:
         """Hold the newest result that is finished by `now_s`."""
         setup = self._setup
-        _, period_s, lag_s, variance_s2, bandwidth_hz, noise_v, _, bypassed, _, _ = setup
+        period_s, lag_s = setup.period_s, setup.lag_s
         end_s = now_s - (now_s - self._ready_s) % period_s
         self._ready_s = end_s + period_s
         centre_s = end_s - lag_s
         channel = self._registers[_INPMUX]
         axis = AXIS_OF_CHANNEL.get(channel)
-        if bypassed and axis is not None:
-            volts = self._sensors.output_v(axis, centre_s, variance_s2, bandwidth_hz)
+        if setup.bypassed and axis is not None:
+            volts = self._sensors.output_v(axis, centre_s, setup.variance_s2, setup.bandwidth_hz)
             self._result_status = _NEW
         else:
             volts, common_v = self._inputs.sample(channel, centre_s, setup)
-            self._result_status = _NEW | (0 if bypassed else self._pga_alarms(volts, common_v))
-        code = int((volts + noise_v * next(self._noise)) * self._codes_per_v + self._offset_codes)
-        if not -_FULL_SCALE <= code < _FULL_SCALE:
-            code = _FULL_SCALE - 1 if code > 0 else -_FULL_SCALE
+            self._result_status = _NEW | self._pga_alarms(volts, common_v)
+        volts += setup.noise_v * next(self._noise)
+        code = math.floor(volts * self._codes_per_v + self._offset_codes)
+        if not _LEAST_CODE <= code <= _GREATEST_CODE:
+            code = _GREATEST_CODE if code > 0 else _LEAST_CODE
         if self._faults:
             code = self._faulty_code(axis, code)
         self._result = code.to_bytes(4, signed=True)
@@ -342,6 +359,8 @@ class Ads1263Emulator(Chip):
         )
 
     def _pga_alarms(self, volts: float, common_v: float) -> int:
+        if self._setup.bypassed:
+            return 0
         swing_v = abs(volts) * self._setup.gain
         return (
             _PGA_LOW_ALARM * (common_v - swing_v / 2 < 0.2)

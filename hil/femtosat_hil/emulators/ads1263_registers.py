@@ -1,8 +1,8 @@
 """The ADS1263's register map, and what its settings mean for a conversion."""
 
 import math
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
 
 
 class Register(IntEnum):
@@ -63,7 +63,8 @@ _NOISE_BANDWIDTHS = (1 / 2, 1 / 3, 11 / 40, 151 / 630)
 """Of sinc1 to sinc4, as a share of the data rate."""
 
 
-class Conversion(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Conversion:
     latency_s: float
     """From a start to the first result."""
     period_s: float

@@ -1,15 +1,15 @@
 """The M25P64 SPI NOR flash, as its bus sees it."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from femtosat_hil.config.flash import Flash
-from femtosat_hil.emulators.chip import Chip, FaultKind
+from femtosat_hil.emulators.chip import Chip
 from femtosat_hil.emulators.m25p64_cells import (
     PAGE_BYTES,
     SECTOR_BYTES,
@@ -17,9 +17,10 @@ from femtosat_hil.emulators.m25p64_cells import (
     SIZE_BYTES,
     Cells,
     CellsSnapshot,
-    StuckBit,
     Tear,
+    wrap_in_page,
 )
+from femtosat_hil.emulators.m25p64_faults import FLASH_FAULTS, Fault, place_fault
 
 __all__ = ["M25P64Emulator", "Tear"]
 
@@ -54,13 +55,6 @@ _PROGRAM_SETUP_SHARE = 0.4 / 1.4
 """The part of a page's program time that does not depend on the byte count."""
 
 
-class _Fault(NamedTuple):
-    kind: str
-    asked_index: int | None
-    sector: int
-    stuck_bit: StuckBit | None
-
-
 @dataclass(slots=True)
 class _State:
     """All that a snapshot holds besides the cells."""
@@ -73,7 +67,7 @@ class _State:
     """The opcode, address and data of the write in progress."""
     cycle_end_s: float = 0.0
     last_programmed: int = 0
-    faults: tuple[_Fault, ...] = ()
+    faults: tuple[Fault, ...] = ()
     wren_lost: bool = False
     """A fault may have swallowed a WREN, so a write without one is not the host's doing."""
 
@@ -89,28 +83,7 @@ class Snapshot(NamedTuple):
 
 
 class M25P64Emulator(Chip):
-    FAULTS: ClassVar[Mapping[str, FaultKind]] = {
-        "upset": FaultKind(
-            "Radiation flips `amount` bits among the programmed pages.",
-            lasts=False,
-            amount=1,
-            amount_range=(1, 100_000),
-        ),
-        "stuck_bit": FaultKind(
-            "One bit of sector `index` sticks at 0 or 1; by default in the next page written.",
-            index_count=SECTOR_COUNT,
-        ),
-        "erase_fails": FaultKind(
-            "An erase leaves sector `index` as it was; by default the one after that in use.",
-            index_count=SECTOR_COUNT,
-        ),
-        "writes_refused": FaultKind(
-            "Sector `index` silently ignores programming; by default the one in use.",
-            index_count=SECTOR_COUNT,
-        ),
-        "stuck_busy": FaultKind("The status shows a write in progress, and nothing else answers."),
-        "dead": FaultKind("The chip never drives its output, so every byte reads FF."),
-    }
+    FAULTS = FLASH_FAULTS
 
     def __init__(self, section: Flash, rng: np.random.Generator) -> None:
         super().__init__("flash")
@@ -196,11 +169,11 @@ class M25P64Emulator(Chip):
         if not self.FAULTS[kind].lasts:
             self._cells.upset(round(amount))
             return
-        state = self._state
-        in_use = state.last_programmed // SECTOR_BYTES
-        sector = (in_use + (kind == "erase_fails")) % SECTOR_COUNT if index is None else index
-        stuck_bit = self._stick_bit(index) if kind == "stuck_bit" else None
-        state.faults += (_Fault(kind, index, sector, stuck_bit),)
+        fault = place_fault(kind, index, self._state.last_programmed, self._rng)
+        self._state.faults += (fault,)
+        if fault.stuck_bit is not None:
+            self._cells.stuck_bits.append(fault.stuck_bit)
+            self._cells.hold_stuck_bits()
         self._check_health()
 
     def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
@@ -299,7 +272,7 @@ class M25P64Emulator(Chip):
             return _UNDRIVEN * len(mosi)
         if address % PAGE_BYTES + count > PAGE_BYTES:
             self._violate(now_s, f"PP of {count} bytes at {address:#08x} wraps within its page")
-            address, data = _wrap_in_page(address, data)
+            address, data = wrap_in_page(address, data)
             count = min(count, PAGE_BYTES)
         state.last_programmed = address
         if not (state.faults and self._has_fault("writes_refused", address // SECTOR_BYTES)):
@@ -427,27 +400,8 @@ class M25P64Emulator(Chip):
             return _UNDRIVEN + _BYTES[state.status | _WIP] * (len(mosi) - 1)
         return _UNDRIVEN * len(mosi)
 
-    def _stick_bit(self, sector: int | None) -> StuckBit:
-        if sector is None:
-            next_page = self._state.last_programmed // PAGE_BYTES + 1
-            address = (next_page * PAGE_BYTES + self._rng.integers(PAGE_BYTES)) % SIZE_BYTES
-        else:
-            address = sector * SECTOR_BYTES + self._rng.integers(SECTOR_BYTES)
-        bit = StuckBit(int(address), 1 << int(self._rng.integers(8)), self._rng.random() < 0.5)
-        self._cells.stuck_bits.append(bit)
-        self._cells.hold_stuck_bits()
-        return bit
-
 
 def _sectors_erased(opcode: int, address: int) -> range:
     if opcode == Opcode.SE:
         return range(address // SECTOR_BYTES, address // SECTOR_BYTES + 1)
     return range(SECTOR_COUNT if opcode == Opcode.BE else 0)
-
-
-def _wrap_in_page(address: int, data: bytes) -> tuple[int, bytes]:
-    """The page's address, and its buffer after `data` has gone round it."""
-    buffer = bytearray(_UNDRIVEN * PAGE_BYTES)
-    for offset, value in enumerate(data, address):
-        buffer[offset % PAGE_BYTES] = value
-    return address - address % PAGE_BYTES, bytes(buffer)

@@ -215,6 +215,14 @@ class Cells:
         return int.from_bytes(np.packbits(lots < int(share * 0xFFFF)).tobytes())
 
 
+def wrap_in_page(address: int, data: bytes) -> tuple[int, bytes]:
+    """The page's address, and its buffer after `data` has gone round it."""
+    buffer = bytearray(b"\xff" * PAGE_BYTES)
+    for offset, value in enumerate(data, address):
+        buffer[offset % PAGE_BYTES] = value
+    return address - address % PAGE_BYTES, bytes(buffer)
+
+
 def _zeros_mask(address: int, data: bytes) -> int:
     """The bits of its page that `data` programs."""
     zeros = int.from_bytes(data) ^ ((1 << 8 * len(data)) - 1)

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+
+from chip_rigs import AnalyticWorld, ThermometerRig
+from femtosat_drivers.errors import DeviceError
+from femtosat_drivers.tmp117 import Tmp117
+
+
+class CannedBus:
+    def __init__(self, reply):
+        self.reply = bytes.fromhex(reply)
+
+    def transfer(self, address, data, read_count):
+        return self.reply[:read_count]
+
+
+@pytest.fixture
+def rig():
+    rig = ThermometerRig()
+    rig.thermometer.configure()
+    return rig
+
+
+@pytest.mark.parametrize(
+    ("result", "temp_k"),
+    [("0c80", 298.15), ("f380", 248.15), ("ffff", 273.1421875), ("8000", None)],
+)
+def test_results(result, temp_k):
+    assert Tmp117(CannedBus(result), 0x48).read_k() == pytest.approx(temp_k)
+
+
+def test_any_revision_will_do_but_no_other_chip():
+    Tmp117(CannedBus("2117"), 0x48).configure()
+    with pytest.raises(DeviceError, match="0x4a has id 0x1701"):
+        Tmp117(CannedBus("1701"), 0x4A).configure()
+
+
+def test_there_is_no_reading_until_the_first_conversion(rig):
+    assert rig.thermometer.read_k() is None
+    assert rig.read_k() == pytest.approx(293.19, abs=0.015)
+    rig.power_cycle()
+    assert rig.thermometer.read_k() is None
+    assert rig.violations() == []
+
+
+def test_configure_clears_an_offset_left_in_the_chip(rig):
+    rig.send("07 ff00")
+    assert rig.read_k() == pytest.approx(291.19, abs=0.015)
+    rig.thermometer.configure()
+    assert rig.read_k() == pytest.approx(293.19, abs=0.015)
+
+
+def test_readings_are_quantised_and_noisy(rig):
+    counts = (np.array([rig.read_k() for _ in range(500)]) - 273.15) * 128
+    assert counts == pytest.approx(counts.round())
+    assert counts.mean() / 128 == pytest.approx(20.04, abs=1e-3)
+    assert 0.003 < counts.std() / 128 < 0.005
+
+
+@pytest.mark.parametrize(("configured", "most_lag_s"), [(True, 0.1875), (False, 1.0625)])
+def test_the_reading_lags_by_the_cycle(configured, most_lag_s):
+    rig = ThermometerRig(AnalyticWorld(temp_k=200, k_per_s=1), offset_k=0)
+    if configured:
+        rig.thermometer.configure()
+    lags_s = [200 - rig.read_k() + rig.clock.now() for _ in range(2000)]
+    assert (min(lags_s), max(lags_s)) == pytest.approx((0.0625, most_lag_s), abs=0.02)
+
+
+def test_one_shot_sets_data_ready_and_ends_in_shutdown(rig):
+    rig.send("01 0c00")
+    assert rig.send("01", 2) == "0c00"
+    rig.clock.sleep(0.016)
+    assert [rig.send("", 2), rig.send("", 2)] == ["2400", "0400"]
+    held_k, spent_j = rig.read_k(), rig.chip.energy_j(rig.clock.time_s)
+    rig.world.change(start_k=300)
+    assert rig.read_k() == held_k
+    assert rig.chip.energy_j(1000) - spent_j == pytest.approx(1000 * 3.3 * 150e-9, rel=1e-3)
+
+
+def test_soft_reset(rig):
+    rig.send("01 0002")
+    registers = [rig.send(pointer, 2) for pointer in ("00", "01", "02", "03", "07", "0f")]
+    assert registers == ["8000", "0220", "6000", "8000", "0000", "0117"]
+
+
+@pytest.mark.parametrize(
+    ("write", "read_count", "message"),
+    [
+        ("00 1234", 0, "wrote to TEMP_RESULT, which must be left alone"),
+        ("04 8000", 0, "wrote to EEPROM_UL, which must be left alone"),
+        ("01 02", 0, "wrote 1 bytes to CONFIGURATION, not 2"),
+        ("00", 4, "read 4 bytes of a 2-byte register"),
+    ],
+)
+def test_misuse(rig, write, read_count, message):
+    rig.send(write, read_count)
+    assert rig.violations() == [message]
+
+
+@pytest.mark.parametrize("fault", ["no_ack", "stuck_bus", "dead"])
+def test_faults(rig, fault):
+    rig.start(fault)
+    with pytest.raises(DeviceError):
+        rig.read_k()
+    if fault == "stuck_bus":
+        with pytest.raises(DeviceError, match="stuck"):
+            rig.neighbour.read_k()
+    else:
+        assert rig.neighbour.read_k() is not None
+    rig.end(fault)
+    assert (rig.thermometer.read_k() is None) == (fault == "dead")
+    assert rig.read_k() == pytest.approx(293.19, abs=0.015)
+    assert rig.violations() == []
