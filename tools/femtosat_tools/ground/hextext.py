@@ -1,0 +1,165 @@
+"""Hex as people paste it, and SatNOGS exports, which are hex with a time on each line."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from femtosat_hil.textfile import detect_encoding
+from femtosat_tools.ground.payloads import Payload
+
+# A line with fewer digits than this is taken for part of a frame that was wrapped.
+_WHOLE_LINE_DIGITS = 400
+_MAX_PIECE_CHARS = 1 << 20
+
+_INVISIBLE = re.compile("[\0\x1a\u200b-\u200f\u2060\ufeff]")
+_COMMENT = re.compile(r"/\*.*?\*/|(?:#|//|^\s*(?:;|--|%)).*")
+_TIME = re.compile(
+    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T_ ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d{1,9}\b)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_DIGITS = re.compile(r"[0-9a-f]+")
+_LONG_RUN = re.compile(r"[0-9a-f]{64,}")
+_BYTE_LIST = re.compile(r"(?<![0-9a-z:./-])[0-9a-f]{2}([ :,-])(?:[0-9a-f]{2}\1){30,}[0-9a-f]{2}\b")
+_DUMP_ROW = re.compile(
+    r"\s*(?:0x)?([0-9a-f]{4,8})(?::\s+|\s\s)((?:[0-9a-f]{2} {0,2})+?)(?:\s*$|\s+\|.*\|\s*$)"
+)
+_XXD_ROW = re.compile(r"\s*([0-9a-f]{4,8}): ((?:(?:[0-9a-f]{2}){1,2} )+) .*")
+_PREFIXED_BYTE = re.compile(r"(?:\b0x|\\x)([0-9a-f]+)")
+_SEPARATORS = re.compile(r"[\s,;:|_\-\[\](){}<>\"'`\u2018-\u201d]+")
+
+
+class Line(NamedTuple):
+    digits: str
+    received_unix_s: float = math.nan
+    opens_frame: bool = False
+    """Whether the line shows that it does not continue the one before."""
+
+
+def looks_like_text(start: bytes) -> bool:
+    text = start[: 1 << 16].decode(detect_encoding(start), errors="replace")
+    return len(re.findall(r"[ -~\s]", text)) > 0.6 * len(text)
+
+
+def hex_payloads(chunks: Iterable[bytes]) -> Iterator[Payload]:
+    """A payload for each long line, and for each paragraph of short ones."""
+    digits, received_unix_s = "", math.nan
+    for line in _lines(chunks):
+        whole = len(line.digits) >= _WHOLE_LINE_DIGITS
+        if digits and (whole or line.opens_frame or len(digits) > _MAX_PIECE_CHARS):
+            yield Payload(_whole_bytes(digits), received_unix_s)
+            digits, received_unix_s = "", math.nan
+        if not math.isnan(line.received_unix_s):
+            received_unix_s = line.received_unix_s
+        digits += line.digits
+        if whole:
+            yield Payload(_whole_bytes(digits), received_unix_s)
+            digits, received_unix_s = "", math.nan
+    if digits:
+        yield Payload(_whole_bytes(digits), received_unix_s)
+
+
+def hex_stream(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """All the digits as one binary file, for text whose line ends mean nothing."""
+    digits = ""
+    for line in _lines(chunks):
+        if line.opens_frame and line.digits:
+            digits = digits[: len(digits) // 2 * 2]
+        digits += line.digits
+        if len(digits) > _MAX_PIECE_CHARS:
+            yield _whole_bytes(digits)
+            digits = digits[len(digits) // 2 * 2 :]
+    yield _whole_bytes(digits)
+
+
+def _whole_bytes(digits: str) -> bytes:
+    return bytes.fromhex(digits[: len(digits) // 2 * 2])
+
+
+def _lines(chunks: Iterable[bytes]) -> Iterator[Line]:
+    parser = _LineParser()
+    decoder, rest = None, ""
+    for chunk in chunks:
+        decoder = decoder or codecs.getincrementaldecoder(detect_encoding(chunk))("replace")
+        text = rest + _INVISIBLE.sub("", decoder.decode(chunk)).lower()
+        # A CR at the very end may be half of a CRLF.
+        *lines, rest = re.split(r"\r*\n|\r(?!\r*\Z)", text) if "\r" in text else text.split("\n")
+        if len(rest) > _MAX_PIECE_CHARS:
+            cut = max(map(rest.rfind, " ,\\"))
+            cut = cut if cut > len(rest) // 2 else len(rest)
+            lines.append(rest[:cut])
+            rest = rest[cut:]
+        yield from map(parser.parse, lines)
+    yield parser.parse(rest)
+
+
+class _LineParser:
+    """Finds the digits in each line. It remembers its place in a dump with offsets."""
+
+    def __init__(self) -> None:
+        self._dump_offset: int | None = None
+        self._dump_row = ""
+        self._repeating = False
+
+    def parse(self, text: str) -> Line:
+        if dumped := self._parse_dump(text):
+            return dumped
+        if _DIGITS.fullmatch(text):
+            return Line(text)
+        time = _TIME.search(text[:200]) or _TIME.search(text[-200:])
+        if time is None:
+            digits = _digits(text)
+            return Line(digits, opens_frame=not digits)
+        return Line(_digits(text.replace(time[0], " ", 1), True), _unix_s(time), opens_frame=True)
+
+    def _parse_dump(self, text: str) -> Line | None:
+        """A line from xxd, `hexdump -C` or GNU Radio."""
+        if self._dump_offset is not None and text.strip() == "*":
+            self._repeating = True
+            return Line("")
+        row = (_DUMP_ROW.match(text) or _XXD_ROW.match(text)) if len(text) < 200 else None
+        if row:
+            offset, digits = int(row[1], 16), row[2].replace(" ", "")
+        elif self._dump_offset is not None and re.fullmatch(r"[0-9a-f]{7,8}\s*", text):
+            offset, digits = int(text, 16), ""
+        else:
+            self._dump_offset = None
+            return None
+        skipped = ""
+        if self._repeating and self._dump_offset is not None and self._dump_row:
+            # `*` stands for repeats of the last row. The limit is twice the whole flash.
+            missing_digits = 2 * min(offset - self._dump_offset, 1 << 24)
+            skipped = self._dump_row * (missing_digits // len(self._dump_row))
+        self._dump_offset, self._dump_row = offset + len(digits) // 2, digits
+        self._repeating = False
+        return Line(skipped + digits, opens_frame=offset == 0)
+
+
+def _digits(text: str, has_columns: bool = False) -> str:
+    """The frame in a line, which may also hold labels, other columns and comments."""
+    text = _COMMENT.sub(" ", text)
+    if prefixed := _PREFIXED_BYTE.findall(text):
+        digits = "".join(token.zfill(2) for token in prefixed)
+        # Otherwise the prefixed numbers are other columns, such as an APID.
+        if len(digits) >= max(map(len, _LONG_RUN.findall(text)), default=0):
+            return digits
+    tokens = _SEPARATORS.sub(" ", text).split()
+    longest = max(map(len, tokens), default=0)
+    if longest >= 64:
+        runs = _LONG_RUN.findall(text)
+        return max(runs, key=len, default="") if longest >= _WHOLE_LINE_DIGITS else "".join(runs)
+    if not has_columns and _DIGITS.fullmatch("".join(tokens)):
+        return "".join(token.zfill(2) for token in tokens) if longest <= 2 else "".join(tokens)
+    listed = _BYTE_LIST.search(text)
+    return listed[0].replace(listed[1], "") if listed else ""
+
+
+def _unix_s(time: re.Match[str]) -> float:
+    """A zone is ignored: receive times only choose among windows that are months apart."""
+    year, month, day, hour, minute, second = (int(part or 0) for part in time.groups())
+    try:
+        return datetime(year, month, day, hour, minute, min(second, 59), tzinfo=UTC).timestamp()
+    except ValueError:
+        return math.nan

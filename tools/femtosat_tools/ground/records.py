@@ -1,0 +1,185 @@
+"""Science packets to sorted, unique rows, a batch at a time."""
+
+from collections.abc import Iterator
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+from femtosat_drivers.errors import InputError
+from femtosat_firmware.packet import HEADER_FIELDS, SLOTS
+from femtosat_firmware.record import (
+    ACCEL_SATURATED,
+    EMPTY_SLOT,
+    NO_POSITION,
+    RECORD_BITS,
+    RECORD_FIELDS,
+    Record,
+    TimeBase,
+)
+from femtosat_hil.geodesy import to_geodetic
+from femtosat_tools.ground.arrays import Array, Columns, Ints, Mask, run_starts, slices
+from femtosat_tools.ground.bitfields import BODY_START_BIT, PacketBits, column_name, placed, values
+from femtosat_tools.ground.dating import BOOT_BITS, SECOND, UNDATED, Calendar, time_columns
+from femtosat_tools.ground.frames import Trust
+from femtosat_tools.ground.store import Catalogue, PacketStore
+
+BATCH_PACKETS = 2048
+
+_ACCEL, _TEMP, _X, _Y, _Z, _TIME = range(len(RECORD_FIELDS))
+_EMPTY_COUNTS = np.array(Record.unpack(EMPTY_SLOT))
+
+# One integer orders the rows: the satellite, then GPS time or, after all of those, boot and uptime.
+_TIME_BITS = RECORD_FIELDS[_TIME].bits
+_UNDATED_BIT = 1 << BOOT_BITS + _TIME_BITS
+_SATELLITE_SHIFT = _UNDATED_BIT.bit_length()
+_LAST_KEY = np.iinfo(np.int64).max
+
+
+class Flag(IntFlag):
+    SATURATED = 1
+    HOLDOVER = 2
+    SINCE_BOOT = 4
+    TIME_CONFLICT = 8
+    UNPROTECTED = 16
+
+
+_FLAG_WORDS = np.array(
+    [(Flag(bits).name or "").lower() for bits in range(1 << len(Flag))], dtype=object
+)
+
+
+class _Rows(NamedTuple):
+    keys: Ints
+    counts: Array
+    """A row for each field, a column for each record."""
+    unprotected: Mask
+
+    def select(self, which: Array | slice) -> "_Rows":
+        return _Rows(self.keys[which], self.counts[:, which], self.unprotected[which])
+
+
+class RecordTable:
+    """Merges the records of any number of packets without holding them all."""
+
+    def __init__(self, store: PacketStore, packets: Catalogue, calendar: Calendar) -> None:
+        self._store, self._packets, self._calendar = store, packets, calendar
+        self._first_keys = np.empty(len(packets.rows), np.int64)
+        for part in slices(len(packets.rows), BATCH_PACKETS):
+            self._first_keys[part] = self._unpack(packets.select(part))[0].min(axis=1)
+
+    @property
+    def max_rows(self) -> int:
+        return SLOTS * len(self._first_keys)
+
+    def batches(self) -> Iterator[Columns]:
+        """At least one batch. Equal times never straddle two."""
+        order = np.argsort(self._first_keys, kind="stable")
+        waiting = None
+        for part in slices(max(len(order), 1), BATCH_PACKETS):
+            rows = self._rows(self._packets.select(order[part]))
+            if waiting is not None and len(waiting.keys):
+                rows = _Rows(*map(np.hstack, zip(waiting, rows, strict=True)))
+            rows = _sorted_and_unique(rows)
+            # No packet still to come has a record before this one.
+            limit = self._first_keys[order[part.stop]] if part.stop < len(order) else _LAST_KEY
+            ready = int(rows.keys.searchsorted(limit))
+            waiting = rows.select(slice(ready, None))
+            yield _columns(rows.select(slice(ready)))
+
+    def _rows(self, packets: Catalogue) -> _Rows:
+        keys, counts = self._unpack(packets)
+        unprotected = np.repeat(packets.trust == Trust.OPEN_PAGE, SLOTS)
+        rows = _Rows(keys.ravel(), counts.reshape(len(RECORD_FIELDS), -1), unprotected)
+        filled = rows.keys != _LAST_KEY
+        return rows if filled.all() else rows.select(filled)
+
+    def _unpack(self, packets: Catalogue) -> tuple[Ints, Array]:
+        """Keys by packet and slot, the last key for an empty one; and counts by field too."""
+        bits = PacketBits(self._store.fetch(packets.rows))
+        header = bits.read_table(HEADER_FIELDS, 0)
+        by_slot = np.empty((len(RECORD_FIELDS), SLOTS, bits.count), np.int32)
+        for slot in range(SLOTS):
+            start = BODY_START_BIT + slot * RECORD_BITS
+            for index, (field, bit) in enumerate(placed(RECORD_FIELDS, start)):
+                by_slot[index, slot] = bits.read(field, bit)
+        counts = np.ascontiguousarray(by_slot.transpose(0, 2, 1))
+
+        empty = counts[_TIME] == _EMPTY_COUNTS[_TIME]
+        if empty.any():
+            empty[empty] = (counts[:, empty].T == _EMPTY_COUNTS).all(axis=1)
+        since_boot = (counts[_X] == NO_POSITION) & (counts[_Y] == TimeBase.SINCE_BOOT)
+        if not self._calendar.has_windows and not (empty | since_boot).all():
+            raise InputError(
+                "a record's time repeats every 124 days, and the input has no housekeeping or "
+                "receive times to date it\nadd --near DATE, within two months of the flight"
+            )
+        satellites = header["satellite"]
+        keys = self._calendar.gps_times(
+            satellites, header["sequence"], packets.received_unix_s, counts[_TIME]
+        )
+        if since_boot.any():
+            boots = counts[_Z, since_boot].astype(np.int64) & (1 << BOOT_BITS) - 1
+            uptimes = counts[_TIME, since_boot]
+            times = self._calendar.boot_times(satellites[since_boot.nonzero()[0]], boots, uptimes)
+            undated_keys = _UNDATED_BIT | boots << _TIME_BITS | uptimes
+            keys[since_boot] = np.where(times == UNDATED, undated_keys, times).clip(0)
+        keys |= satellites[:, None] << _SATELLITE_SHIFT
+        keys[empty] = _LAST_KEY
+        return keys, counts
+
+
+def _sorted_and_unique(rows: _Rows) -> _Rows:
+    if (rows.keys[1:] > rows.keys[:-1]).all():
+        return rows
+    order = np.argsort(rows.keys, kind="stable")
+    tied = _is_tied(rows.keys[order])
+    ties = rows.select(order[tied])
+    # Among equal records the protected copy sorts first, and is the one kept.
+    ranked = np.lexsort((ties.unprotected, *ties.counts, ties.keys))
+    order[tied] = order[tied][ranked]
+    ties = ties.select(ranked)
+    kept = ~tied
+    kept[tied] = run_starts(ties.keys, *ties.counts)
+    return rows.select(order[kept])
+
+
+def _is_tied(keys: Ints) -> Mask:
+    tied = ~run_starts(keys)
+    tied[:-1] |= tied[1:]
+    return tied
+
+
+def _columns(rows: _Rows) -> Columns:
+    counts = rows.counts
+    undated = rows.keys & _UNDATED_BIT != 0
+    times = rows.keys & _UNDATED_BIT - 1
+    times[undated] = UNDATED
+    columns = {"satellite": rows.keys >> _SATELLITE_SHIFT, **time_columns(times)}
+    for field, field_counts in zip(RECORD_FIELDS[:_TIME], counts, strict=False):
+        columns[column_name(field)] = values(field, field_counts)
+
+    saturated = counts[_ACCEL] == ACCEL_SATURATED
+    no_position = counts[_X] == NO_POSITION
+    since_boot = no_position & (counts[_Y] == TimeBase.SINCE_BOOT)
+    columns["accel_m_s2"][saturated] = np.nan
+    columns["y_m"][no_position] = columns["z_m"][no_position] = np.nan
+    position_m = np.stack([columns["x_m"], columns["y_m"], columns["z_m"]]).T
+    lat_deg, lon_deg, alt_m = to_geodetic(position_m)
+    columns |= {"lat_deg": lat_deg.round(7), "lon_deg": lon_deg.round(7), "alt_m": alt_m.round(2)}
+
+    flags = np.zeros(len(times), np.uint8)
+    for flag, applies in (
+        (Flag.SATURATED, saturated),
+        (Flag.HOLDOVER, no_position & ~since_boot),
+        (Flag.SINCE_BOOT, since_boot),
+        (Flag.TIME_CONFLICT, _is_tied(rows.keys) & ~undated),
+        (Flag.UNPROTECTED, rows.unprotected),
+    ):
+        flags[applies] |= flag.value
+    columns["flags"] = _FLAG_WORDS.take(flags)
+    columns["boot"] = np.full(len(times), np.nan)
+    columns["boot"][no_position] = counts[_Z, no_position]
+    columns["uptime_s"] = np.full(len(times), np.nan)
+    columns["uptime_s"][since_boot] = counts[_TIME, since_boot] / SECOND
+    return columns
