@@ -1,0 +1,1 @@
+"""The buses of `femtosat_drivers.bus` on Linux. Each imports its package only when opened."""

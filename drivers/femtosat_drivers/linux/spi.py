@@ -1,0 +1,86 @@
+"""One chip select of an SPI bus, on spidev."""
+
+import contextlib
+import errno
+
+from femtosat_drivers.errors import DeviceError
+from femtosat_drivers.linux.access import CONFIG_TXT, Node, cause, missing_package
+
+__all__ = ["LinuxSpi"]
+
+_MAX_TRANSFER_BYTES = 4096
+_SPI0_OVERLAY = "spi0-2cs,cs0_pin=8,cs1_pin=22"
+_OVERLAYS = {
+    "/dev/spidev0.0": _SPI0_OVERLAY,
+    "/dev/spidev0.1": _SPI0_OVERLAY,
+    "/dev/spidev1.0": "spi1-1cs,cs0_pin=16",
+    "/dev/spidev1.1": "spi1-2cs,cs0_pin=16,cs1_pin=12",
+}
+_UNWANTED_FLAGS = ("cshigh", "no_cs", "lsbfirst", "threewire", "loop")
+
+
+class LinuxSpi:
+    """An `SpiDevice`, locked against other processes until `close`."""
+
+    def __init__(self, path: str, mode: int, speed_hz: float) -> None:
+        try:
+            import spidev
+
+            self._spi = spidev.SpiDev()
+            open_path = self._spi.open_path
+        except (ImportError, AttributeError):
+            raise missing_package("spidev 3.8 or later") from None
+        self._path = path
+        node = Node(path, "an SPI device", "spi", _how_to_enable(path))
+        with contextlib.ExitStack() as stack:
+            # The mode belongs to the node, so it must not be touched before the lock is held.
+            stack.enter_context(node.locked())
+            stack.callback(self._spi.close)
+            try:
+                open_path(path)
+            except OSError as error:
+                raise node.cannot_open(error) from None
+            self._configure(mode, round(speed_hz))
+            self._exit_stack = stack.pop_all()
+
+    def transfer(self, data: bytes, /) -> bytes:
+        # spidev's own check of the length wraps at 16 bits.
+        if not 0 < len(data) <= _MAX_TRANSFER_BYTES:
+            raise ValueError(f"a transfer is 1 to {_MAX_TRANSFER_BYTES} bytes, not {len(data)}")
+        try:
+            # xfer3 would release chip select between chunks, and xfer holds the GIL.
+            return bytes(self._spi.xfer2(data))
+        except OSError as error:
+            remedy = "See 'dmesg' for the controller's reason."
+            if error.errno == errno.EMSGSIZE:
+                remedy = "Remove spidev.bufsiz from cmdline.txt, or make it 4096 or more."
+            raise DeviceError(
+                f"a transfer on {self._path} failed: {cause(error)}\n{remedy}"
+            ) from None
+
+    def close(self) -> None:
+        self._exit_stack.close()
+
+    def _configure(self, mode: int, speed_hz: int) -> None:
+        """Set everything, since the node keeps whatever its last user left."""
+        spi = self._spi
+        try:
+            for flag in _UNWANTED_FLAGS:
+                if getattr(spi, flag):
+                    setattr(spi, flag, False)
+            spi.mode = mode
+            spi.bits_per_word = 8
+            spi.max_speed_hz = speed_hz
+        except OSError as error:
+            remedy = "Try a lower clock."
+            if mode & 1:
+                remedy = "SPI1 of a Pi 4 has no mode 1 or 3: move this chip to SPI0."
+            raise DeviceError(
+                f"{self._path} refuses mode {mode} at {speed_hz} Hz: {cause(error)}\n{remedy}"
+            ) from None
+
+
+def _how_to_enable(path: str) -> str:
+    if overlay := _OVERLAYS.get(path):
+        return f"Add 'dtoverlay={overlay}' to {CONFIG_TXT}, and reboot."
+    return f"Choose from 'ls /dev/spidev*', or add its overlay to {CONFIG_TXT}."
