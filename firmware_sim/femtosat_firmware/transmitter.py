@@ -41,8 +41,7 @@ class Transmitter:
             self.health.revive()
         elif tick % _CHECK_INTERVAL_S == 0:
             try:
-                self._radio.part_info()
-                self.awake = True
+                self._radio.state()
             except DeviceError:
                 self._broke()
 

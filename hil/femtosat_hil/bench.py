@@ -68,6 +68,7 @@ class Bench:
         """`world` replaces the one that `config` describes; `tap` may wrap the board's buses."""
         self.config = config = config or BenchConfig()
         self.seed = seed
+        self._ready = False
         self.world = world or make_world(config)
         self.sensed_world = HeatedWorld(self.world)
         self.on_reception: Callable[[Reception], None] | None = None
@@ -150,14 +151,20 @@ class Bench:
         """The flight software's health and counters now, with enumerations as words."""
         return self.computer.housekeeping()
 
-    def start_flight(self) -> None:
-        """Boot the flight software. It runs whenever time passes, and reboots after a reset."""
+    def check_ready(self) -> None:
+        """Raise if the flight software cannot, or must not, be started on this bench."""
+        if self._ready:
+            return
         for problem in self.problems.values():
             raise problem
-        settings = self.settings
-        if self.emulators.flash is None:
+        if self.settings and self.emulators.flash is None:
             self._refuse_foreign_flash()
-        self.computer.start(self.board, settings)
+        self._ready = True
+
+    def start_flight(self) -> None:
+        """Boot the flight software. It runs whenever time passes, and reboots after a reset."""
+        self.check_ready()
+        self.computer.start(self.board, self.settings)
 
     def stop_flight(self) -> None:
         """Close the open flash page, silence the radio, and deliver what is on the air."""

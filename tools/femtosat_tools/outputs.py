@@ -22,12 +22,16 @@ def check_output_file(path: Path, force: bool, inputs: Iterable[Path] = ()) -> N
         raise InputError(f"{path} already exists; choose another name or add --force")
 
 
-def make_output_folder(path: Path, force: bool) -> None:
-    """With `force`, files of the same names are replaced and any others are left alone."""
+def check_output_folder(path: Path, force: bool) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file; name a folder")
     if path.exists() and any(path.iterdir()) and not force:
         raise InputError(f"{path} is not empty; choose another folder or add --force")
+
+
+def make_output_folder(path: Path, force: bool) -> None:
+    """With `force`, files of the same names are replaced and any others are left alone."""
+    check_output_folder(path, force)
     path.mkdir(parents=True, exist_ok=True)
 
 

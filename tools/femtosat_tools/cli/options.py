@@ -21,6 +21,11 @@ def duration_s(text: str) -> float:
     return seconds
 
 
+def duration_or_reentry(text: str) -> float | None:
+    """As `duration_s`, with None for `reentry`."""
+    return None if text.strip().lower() in ("reentry", "re-entry") else duration_s(text)
+
+
 def positive_number(text: str) -> float:
     try:
         number = float(text)

@@ -1,0 +1,105 @@
+"""`femtosat run`: fly the loop on a bench."""
+
+import argparse
+import contextlib
+import itertools
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from femtosat_tools.cli import EXIT_FAILED, EXIT_INTERRUPTED
+from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_or_reentry
+from femtosat_tools.outputs import check_output_folder, make_output_folder
+from femtosat_tools.progress import polite_stop, progress, span_text
+
+if TYPE_CHECKING:
+    from femtosat_hil.bench import Bench
+    from femtosat_hil.trace import TraceRecorder
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bench(parser)
+    parser.add_argument(
+        "--duration",
+        type=duration_or_reentry,
+        default="6h",
+        metavar="TIME",
+        help="such as 90s, 15m, 6h or 2d, or reentry (default: 6h)",
+    )
+    add_seed(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="where to write (default: the first free out/run-N)"
+    )
+    parser.add_argument("--trace", action="store_true", help="record all bus traffic in bus.trace")
+    add_force(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+
+    from femtosat_hil.bench import Bench
+    from femtosat_hil.config.bench import load_bench
+    from femtosat_hil.radio_setup import radio_warnings
+    from femtosat_tools.runs import folder as files
+    from femtosat_tools.runs.flying import Ending, check_duration, fly
+    from femtosat_tools.runs.summary import describe
+
+    config = load_bench(args.bench)
+    check_duration(config, args.duration)
+    folder = args.out or _first_free_folder()
+    check_output_folder(folder, args.force)
+    for warning in radio_warnings(config.radio):
+        print(f"warning: {warning}", file=sys.stderr)
+
+    with polite_stop() as stop_asked:
+        with contextlib.ExitStack() as stack:
+            recorder = _recorder(folder / files.TRACE) if args.trace else None
+            bench = stack.enter_context(
+                Bench(config, seed=args.seed, tap=recorder and recorder.tap)
+            )
+            bench.check_ready()
+            make_output_folder(folder, args.force)
+            for name in files.ALL:
+                (folder / name).unlink(missing_ok=True)
+            if recorder:
+                stack.enter_context(recorder).follow(bench)
+            downlink = stack.enter_context((folder / files.DOWNLINK).open("w+b"))
+            report = stack.enter_context(progress("flying"))
+
+            def carry_on(flown_s: int) -> bool:
+                report(args.duration and flown_s / args.duration, _state(bench, flown_s))
+                return not stop_asked.is_set()
+
+            flown = fly(bench, args.duration, downlink, carry_on=carry_on)
+        summary = files.write_results(flown, folder)
+
+    print(
+        describe(summary),
+        f"Results are in {folder}; open {files.REPORT}",
+        sep="\n",
+        file=sys.stderr,
+    )
+    if flown.ending is Ending.INTERRUPTED:
+        return EXIT_INTERRUPTED
+    return EXIT_FAILED if summary["problems"] else 0
+
+
+def _recorder(path: Path) -> "TraceRecorder":
+    from femtosat_hil.trace import TraceRecorder
+
+    return TraceRecorder(path)
+
+
+def _first_free_folder() -> Path:
+    folders = (Path("out", f"run-{n}") for n in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def _state(bench: "Bench", flown_s: int) -> str:
+    from femtosat_firmware.geometry import altitude_m
+
+    software = bench.computer.software
+    if software is None or not software.navigator.track.known:
+        return span_text(flown_s)
+    return (
+        f"{span_text(flown_s)}, at {altitude_m(software.navigator.track.position_m) / 1e3:.0f} km"
+    )

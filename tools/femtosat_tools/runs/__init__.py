@@ -1,0 +1,1 @@
+"""Flying a bench from start to finish, and accounting for every second of it."""

@@ -1,0 +1,194 @@
+"""Gives every second of a run one fate: delivered, still on board, or lost for a named cause.
+
+A record counts as delivered or on board only if the ground decoder gives back its exact bits.
+A cause is named only on evidence; a second with none is `UNEXPLAINED`, which fails the run.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femtosat_firmware.packet import SLOTS
+from femtosat_hil.geodesy import Floats
+from femtosat_hil.ledger import RECORD_BYTES, Ledger
+from femtosat_hil.link import Outcome
+from femtosat_tools.ground.arrays import Bytes
+from femtosat_tools.runs.witness import Witness
+
+Mask = NDArray[np.bool_]
+
+DELIVERED = "delivered"
+ON_BOARD = "on board"
+UNEXPLAINED = "unexplained"
+
+_WHY_UNHEARD = {
+    Outcome.DAMAGED: "too damaged to decode",
+    Outcome.FADED: "faded out",
+    Outcome.STATION_OUT: "the station was out",
+    Outcome.NO_STATION: "no station was in view",
+}
+_LAST_SECOND_S = 1.5
+"""A reset also takes the second in progress, and the one still waiting for its fix."""
+_BOOT_S = 5.0
+"""The slowest boot waits out an erase before its first second."""
+_OPEN_PACKET_S = SLOTS + 2.0
+
+
+@dataclass(frozen=True)
+class Account:
+    seconds: int
+    """`delivered` + `on_board` + all of `lost`. It is the duration, unless a fast clock fitted
+    two records into one true second."""
+    acquired: int
+    stored: int
+    sent: int
+    delivered: int
+    on_board: int
+    lost: dict[str, int]
+    false_records: int
+    """Decoded, but never packed."""
+    times_s: Floats
+    """For each of `seconds`, in order, when it ended."""
+    fates: NDArray[np.uint8]
+    """For each of `seconds`, an index into `fate_names`."""
+    fate_names: tuple[str, ...]
+
+
+class _Fates:
+    """Seconds that have no fate yet take the first one that fits."""
+
+    def __init__(self, times_s: Floats, names: list[str]) -> None:
+        self.times_s = times_s
+        self.codes = np.zeros(len(times_s), np.uint8)
+        self._names = names
+
+    def assign(self, name: str, fits: Mask) -> None:
+        chosen = fits & (self.codes == 0)
+        if chosen.any():
+            if name not in self._names:
+                self._names.append(name)
+            self.codes[chosen] = self._names.index(name)
+
+    def within(self, spans_s: Iterable[tuple[float, float]]) -> Mask:
+        mask = np.zeros(len(self.times_s), bool)
+        for span_s in spans_s:
+            mask[slice(*np.searchsorted(self.times_s, span_s))] = True
+        return mask
+
+
+def account_for(
+    ledger: Ledger,
+    duration_s: int,
+    heard: Bytes,
+    in_flash: Bytes,
+    witness: Witness,
+    doom: str | None,
+    *,
+    flash_began_blank: bool,
+) -> Account:
+    """`heard` and `in_flash` are what the decoder found. `doom` says why what is still on board
+    can never be sent, if that is so."""
+    packed = _keys(np.frombuffer(ledger.records, np.uint8).reshape(-1, RECORD_BYTES))
+    names = [UNEXPLAINED]
+    records = _Fates(np.array(ledger.ticks_s), names)
+    delivered, on_board = _among(packed, _keys(heard)), _among(packed, _keys(in_flash))
+    erased = _among(packed, _keys(witness.erased()))
+    damaged = _among(packed, _keys(witness.damaged()))
+    unheard = {why: _among(packed, _keys(witness.unheard(o))) for o, why in _WHY_UNHEARD.items()}
+
+    records.assign(DELIVERED, delivered)
+    records.assign(f"on board {doom}" if doom else ON_BOARD, on_board)
+    for why, frames in unheard.items():
+        records.assign(f"overwritten; when sent, {why}", erased & frames)
+    records.assign("overwritten before it was sent", erased)
+    records.assign("damaged in flash beyond repair", damaged)
+    for why, frames in unheard.items():
+        records.assign(f"flash down; when sent live, {why}", frames)
+    _blame_the_computer(records, ledger)
+
+    missing = _missing_seconds(ledger, duration_s, names)
+    times_s = np.concatenate([records.times_s, missing.times_s])
+    order = np.argsort(times_s, kind="stable")
+    fates = np.concatenate([records.codes, missing.codes])[order]
+    counts = dict(zip(names, np.bincount(fates, minlength=len(names)).tolist(), strict=True))
+    # A flash that was not blank holds earlier runs' records, and sends them too.
+    known = np.sort(packed)
+    false = sum(int(np.sum(~_among(_keys(found), known))) for found in (heard, in_flash))
+    return Account(
+        seconds=len(fates),
+        acquired=len(packed),
+        stored=int(np.sum(on_board | erased | damaged)),
+        sent=int(np.sum(np.any([delivered, *unheard.values()], axis=0))),
+        delivered=counts.pop(DELIVERED, 0),
+        on_board=counts.pop(ON_BOARD, 0),
+        lost={why: count for why, count in counts.items() if count},
+        false_records=false if flash_began_blank else 0,
+        times_s=times_s[order],
+        fates=fates,
+        fate_names=tuple(names),
+    )
+
+
+def _blame_the_computer(records: _Fates, ledger: Ledger) -> None:
+    drops = ((drop.time_s - _reach_s(ledger, drop.time_s), drop.time_s) for drop in ledger.drops)
+    records.assign("flash and radio both down", records.within(drops))
+    records.assign("task hung", records.within(_hangs(ledger)))
+    for outage in ledger.outages:
+        span_s = outage.start_s - _reach_s(ledger, outage.start_s), outage.start_s
+        records.assign(f"{outage.why}: not yet safe in flash", records.within([span_s]))
+
+
+def _reach_s(ledger: Ledger, time_s: float) -> float:
+    """How far back from `time_s` the open packet can reach, given stalls and hangs."""
+    spans_s = (*ledger.stalls_s, *_hangs(ledger))
+    reach_s = _OPEN_PACKET_S
+    for start_s, end_s in sorted(spans_s, reverse=True):
+        if start_s < time_s and end_s > time_s - reach_s:
+            reach_s += min(end_s, time_s) - start_s
+    return reach_s
+
+
+def _hangs(ledger: Ledger) -> list[tuple[float, float]]:
+    """Each lasts until the next reset."""
+    resets_s = [outage.start_s for outage in ledger.outages]
+    return [
+        (start_s - 1, min((time_s for time_s in resets_s if time_s >= start_s), default=math.inf))
+        for start_s in ledger.hangs_s
+    ]
+
+
+def _missing_seconds(ledger: Ledger, duration_s: int, names: list[str]) -> _Fates:
+    """The seconds for which no record was made."""
+    ticks_s = np.array(ledger.ticks_s)
+    has_record = np.zeros(duration_s + 1, bool)
+    has_record[np.rint(ticks_s - ledger.start_s).astype(int).clip(0, duration_s)] = True
+    missing = _Fates(ledger.start_s + 1 + np.flatnonzero(~has_record[1:]).astype(float), names)
+
+    for outage in ledger.outages:
+        missing.assign(outage.why, missing.within([(outage.start_s, outage.end_s)]))
+    for outage in ledger.outages:
+        span_s = outage.start_s - _LAST_SECOND_S, outage.end_s + _BOOT_S
+        missing.assign(f"{outage.why}: restarting", missing.within([span_s]))
+    slips = ((slip.time_s - slip.how_many - 2, slip.time_s) for slip in ledger.slips)
+    stalls = ((start_s - _LAST_SECOND_S, end_s) for start_s, end_s in ledger.stalls_s)
+    missing.assign("loop too late (slip)", missing.within([*slips, *stalls]))
+    # A slow clock now and then leaves a true second between two ticks.
+    bounds_s = np.concatenate([[ledger.start_s], ticks_s, [ledger.start_s + duration_s + 0.5]])
+    after = np.searchsorted(bounds_s[:-1], missing.times_s)
+    missing.assign("clock drift", bounds_s[after] - bounds_s[after - 1] < 1.5)
+    return missing
+
+
+def _keys(records: Bytes) -> NDArray[np.void]:
+    return np.ascontiguousarray(records).view(f"V{RECORD_BYTES}").ravel()
+
+
+def _among(keys: NDArray[np.void], sorted_keys: NDArray[np.void]) -> Mask:
+    if not len(sorted_keys):
+        return np.zeros(len(keys), bool)
+    nearest = np.searchsorted(sorted_keys, keys).clip(max=len(sorted_keys) - 1)
+    found: Mask = sorted_keys[nearest] == keys
+    return found

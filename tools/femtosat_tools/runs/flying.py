@@ -1,0 +1,132 @@
+"""Flies an open bench to its end."""
+
+import contextlib
+import math
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import BinaryIO
+
+from femtosat_drivers.errors import DeviceError, InputError
+from femtosat_drivers.m25p64 import M25P64
+from femtosat_hil.bench import Bench
+from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.link import Reception
+from femtosat_tools.cli.options import MAX_DURATION_S
+from femtosat_tools.ground import packed_records
+from femtosat_tools.runs.accounting import Account, account_for
+from femtosat_tools.runs.witness import FrameLog, Witness
+
+SAMPLE_INTERVAL_S = 60
+
+
+class Ending(StrEnum):
+    DURATION = "duration"
+    REENTRY = "reentry"
+    BATTERY = "battery_empty"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Flown:
+    bench: Bench
+    duration_s: int
+    ending: Ending
+    account: Account
+    frames: FrameLog
+    flash_image: bytes
+    flash_fill_pages: "array[int]"
+    """At each multiple of `SAMPLE_INTERVAL_S`; -1 while the computer was off."""
+    unsent_pages: "array[int]"
+
+    @property
+    def slips(self) -> int:
+        return sum(slip.how_many for slip in self.bench.computer.ledger.slips)
+
+
+def check_duration(config: BenchConfig, duration_s: float | None) -> None:
+    if duration_s is None and config.world != "orbit":
+        raise InputError("a satellite on a table never re-enters; give a duration such as 10m")
+
+
+def fly(
+    bench: Bench,
+    duration_s: float | None,
+    downlink: BinaryIO,
+    *,
+    carry_on: Callable[[int], bool] = lambda flown_s: True,
+    on_reception: Callable[[Reception], None] | None = None,
+) -> Flown:
+    """Fly for `duration_s`, or with None until re-entry, which ends any run.
+
+    What the stations hear goes to `downlink`, which must be open for reading too. `carry_on` is
+    asked often whether to go on.
+    """
+    check_duration(bench.config, duration_s)
+    flash = bench.emulators.flash
+    began_blank = flash is not None and flash.memory.count(0xFF) == len(flash.memory)
+    fill, unsent = array("i", [0]), array("i", [0])
+
+    def sample() -> None:
+        status = bench.housekeeping()
+        fill.append(int(status.get("flash_fill", -1)))
+        unsent.append(int(status.get("unsent_pages", -1)))
+
+    with contextlib.closing(Witness(bench, downlink)) as witness:
+        witness.also_tell = on_reception
+        bench.start_flight()
+        limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
+        flown_s, ending = _fly_to_the_end(bench, limit_s, sample, carry_on)
+        bench.stop_flight()
+        image = _flash_image(bench)
+        downlink.seek(0)
+        account = account_for(
+            bench.computer.ledger,
+            flown_s,
+            packed_records(downlink, form="raw"),
+            packed_records(image, form="flash"),
+            witness,
+            _doom(bench, ending),
+            flash_began_blank=began_blank,
+        )
+    return Flown(bench, flown_s, ending, account, witness.frames, image, fill, unsent)
+
+
+def _fly_to_the_end(
+    bench: Bench, limit_s: int, sample: Callable[[], None], carry_on: Callable[[int], bool]
+) -> tuple[int, Ending]:
+    start_s = bench.computer.ledger.start_s
+    step_s = 1 if bench.config.real_devices else SAMPLE_INTERVAL_S
+    flown_s, ending = 0, Ending.DURATION
+    while flown_s < limit_s:
+        if not carry_on(flown_s):
+            return flown_s, Ending.INTERRUPTED
+        # The record of a tick is made in the second after it, which must be flown too.
+        reentry_s = bench.world.end_s(start_s + min(flown_s + step_s, limit_s) + 1)
+        if reentry_s is not None:
+            limit_s, ending = max(int(reentry_s - start_s) - 1, flown_s), Ending.REENTRY
+        flown_s = min(flown_s + step_s, limit_s)
+        bench.computer.run_until(start_s + flown_s + 0.5)
+        if flown_s % SAMPLE_INTERVAL_S == 0:
+            sample()
+        if bench.config.battery.ends_run and bench.limits.empty_s is not None:
+            return flown_s, Ending.BATTERY
+    return flown_s, ending
+
+
+def _flash_image(bench: Bench) -> bytes:
+    if bench.emulators.flash:
+        return bytes(bench.emulators.flash.memory)
+    try:
+        bench.flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
+        return bench.flash.read(0, M25P64.SIZE_BYTES)
+    except DeviceError:
+        return b""  # The rest of the run's output is still worth having.
+
+
+def _doom(bench: Bench, ending: Ending) -> str | None:
+    cut_for_good = any(event.kind == "power.battery_empty" for event in bench.injector.events)
+    if ending is Ending.BATTERY or cut_for_good:
+        return "when the battery ran out"
+    return "at re-entry" if ending is Ending.REENTRY else None

@@ -1,0 +1,51 @@
+"""The files that a run leaves in its output folder."""
+
+import json
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from femtosat_drivers.errors import InputError
+from femtosat_drivers.gps_time import unix_from_gps
+from femtosat_tools.ground import Decoded, decode
+from femtosat_tools.runs.flying import Flown
+from femtosat_tools.runs.summary import summarise
+from femtosat_tools.runs.truth_table import write_truth
+
+DOWNLINK = "downlink.bin"
+FLASH = "flash.bin"
+RECORDS = "records.csv"
+TRUTH = "truth.csv"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+TRACE = "bus.trace"
+ALL = (DOWNLINK, FLASH, RECORDS, "records.housekeeping.csv", TRUTH, SUMMARY, REPORT, TRACE)
+
+
+def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
+    """Everything but the downlink, which is written during the flight. Returns the summary."""
+    bench = flown.bench
+    (folder / FLASH).write_bytes(flown.flash_image)
+    summary = summarise(flown)
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    first_s = math.floor(bench.computer.ledger.start_s) + 1
+    satellite = bench.config.flight.satellite_id
+    write_truth(
+        folder / TRUTH, bench.sensed_world, satellite, first_s, first_s + flown.duration_s - 1
+    )
+    decoded = _decode_downlink(flown, folder / DOWNLINK)
+    decoded.write(folder / RECORDS, force=True)
+    return summary
+
+
+def _decode_downlink(flown: Flown, path: Path) -> Decoded:
+    try:
+        return decode(path, form="raw")
+    except InputError:
+        # No housekeeping with a time got through, but the bench knows when it flew.
+        bench = flown.bench
+        if bench.config.gnss.backend == "real":
+            return decode(path, form="raw", near=datetime.now(UTC))
+        midway_s = unix_from_gps(bench.world.start_gps_s + flown.duration_s / 2)
+        return decode(path, form="raw", near=datetime.fromtimestamp(midway_s, UTC))

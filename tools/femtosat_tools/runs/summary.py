@@ -1,0 +1,166 @@
+"""A run's summary: the contents of summary.json, and the same for the terminal."""
+
+import math
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femtosat_drivers.gps_time import unix_from_gps
+from femtosat_hil.bench import Bench
+from femtosat_hil.geodesy import look_from
+from femtosat_tools.progress import span_text
+from femtosat_tools.runs.accounting import UNEXPLAINED
+from femtosat_tools.runs.flying import Ending, Flown
+
+SUMMARY_VERSION = 1
+
+_BLOCK_S = 20_000
+_FAULTS_LISTED = 1000
+_ENDINGS = {
+    Ending.DURATION: "Flew {}",
+    Ending.REENTRY: "Re-entered after {}",
+    Ending.BATTERY: "The battery ran out after {}",
+    Ending.INTERRUPTED: "Interrupted after {}",
+}
+
+
+class Pass(NamedTuple):
+    station: str
+    start_s: int
+    end_s: int
+    max_elevation_deg: float
+
+
+def passes(bench: Bench, duration_s: int) -> list[Pass]:
+    """When each station truly had the satellite above its mask, to the second."""
+    found: list[Pass] = []
+    latest: dict[str, int] = {}
+    for first_s in range(0, duration_s, _BLOCK_S):
+        times_s = np.arange(first_s, min(first_s + _BLOCK_S, duration_s), dtype=float)
+        position_m, _ = bench.world.motion(times_s + bench.computer.ledger.start_s)
+        for station in bench.config.stations:
+            name = station.name
+            elevation_deg, _ = look_from(
+                station.lat_deg, station.lon_deg, station.alt_m, position_m
+            )
+            edges = np.diff(elevation_deg >= station.mask_deg, prepend=False, append=False)
+            for start, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
+                peak_deg = round(float(elevation_deg[start:end].max()), 1)
+                if name in latest and found[latest[name]].end_s == first_s + start:
+                    earlier = found[latest[name]]
+                    peak_deg = max(peak_deg, earlier.max_elevation_deg)
+                    found[latest[name]] = Pass(name, earlier.start_s, first_s + end, peak_deg)
+                else:
+                    latest[name] = len(found)
+                    found.append(Pass(name, first_s + start, first_s + end, peak_deg))
+    return sorted(found, key=lambda one: one.start_s)
+
+
+def problems(flown: Flown) -> list[str]:
+    """Why the run failed as a test of the flight software; empty if it did not."""
+    account, found = flown.account, []
+    if account.false_records:
+        found.append(f"{account.false_records:,} decoded records differ from what was packed")
+    if UNEXPLAINED in account.lost:
+        found.append(f"{account.lost[UNEXPLAINED]:,} seconds are missing with no cause")
+    if violations := flown.bench.violations:
+        found.append(f"a chip was misused, first the {violations[0]}")
+    return found
+
+
+def summarise(flown: Flown) -> dict[str, Any]:
+    bench, account = flown.bench, flown.account
+    start_unix_s = unix_from_gps(bench.world.start_gps_s)
+    energy_j = bench.supply.energy_j()
+    mean_w = sum(energy_j.values()) / max(bench.time_s, 1)
+    return {
+        "version": SUMMARY_VERSION,
+        "satellite": bench.config.flight.satellite_id,
+        "seed": bench.seed,
+        "real_devices": list(bench.config.real_devices),
+        "world_start_utc": f"{datetime.fromtimestamp(start_unix_s, UTC):%Y-%m-%dT%H:%M:%SZ}",
+        "duration_s": flown.duration_s,
+        "ending": flown.ending.value,
+        "problems": problems(flown),
+        "seconds": account.seconds,
+        "acquired": account.acquired,
+        "stored": account.stored,
+        "sent": account.sent,
+        "delivered": account.delivered,
+        "on_board": account.on_board,
+        "lost": sum(account.lost.values()),
+        "lost_by_cause": account.lost,
+        "false_records": account.false_records,
+        "slips": flown.slips,
+        "boots": len(bench.computer.ledger.boots_s),
+        "emulator_violations": sum(chip.violation_count for chip in bench.emulators),
+        "frames_sent": len(set(flown.frames.time_s)),
+        "frames_heard": sum(flown.frames.heard),
+        "passes": [one._asdict() for one in passes(bench, flown.duration_s)],
+        "sector_erases": sum(flash.erase_counts) if (flash := bench.emulators.flash) else None,
+        "battery": {
+            "capacity_wh": bench.config.battery.capacity_wh,
+            "used_wh": {part: round(used_j / 3600, 6) for part, used_j in energy_j.items()},
+            "mean_w": round(mean_w, 6),
+            "empty_s": _empty_s(bench, mean_w),
+            "ran_out": bench.limits.empty_s is not None,
+        },
+        "fault_count": len(bench.injector.events),
+        "faults": [
+            {
+                "kind": event.kind,
+                "start_s": round(event.start_s, 6),
+                "end_s": round(event.end_s, 6) if math.isfinite(event.end_s) else None,
+            }
+            for event in bench.injector.events[:_FAULTS_LISTED]
+        ],
+    }
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """How the run ended, and on what."""
+    real = summary["real_devices"]
+    devices = f"real {', '.join(real)}" if real else "emulated devices"
+    ending = _ENDINGS[Ending(summary["ending"])].format(span_text(summary["duration_s"]))
+    return f"{ending}: satellite {summary['satellite']} on {devices}, seed {summary['seed']}"
+
+
+def describe(summary: dict[str, Any]) -> str:
+    def row(name: str, count: int) -> str:
+        return f"  {name:<16}{count:>10,}{count / max(summary['seconds'], 1):>9.1%}"
+
+    lines = [headline(summary), f"  {'seconds':<16}{summary['seconds']:>10,}"]
+    lines += [row(name, summary[name]) for name in ("acquired", "stored", "sent", "delivered")]
+    lines += [row("still on board", summary["on_board"]), row("lost", summary["lost"])]
+    lines += [f"{count:>28,}  {why}" for why, count in summary["lost_by_cause"].items()]
+    in_view_s = sum(one["end_s"] - one["start_s"] for one in summary["passes"])
+    lines += [
+        f"Passes {len(summary['passes'])} ({in_view_s:,} s in view), "
+        f"frames sent {summary['frames_sent']:,}, heard {summary['frames_heard']:,}",
+        f"Boots {summary['boots']}, slips {summary['slips']}, faults {summary['fault_count']}, "
+        f"emulator violations {summary['emulator_violations']}",
+    ]
+    if "radio" in summary["real_devices"]:
+        lines.append("The radio is real, so only 'femtosat listen' can tell what was delivered")
+    if not summary["real_devices"]:
+        lines.append(_battery_line(summary["battery"]))
+    return "\n".join([*lines, *(f"FAILED: {problem}" for problem in summary["problems"])])
+
+
+def _empty_s(bench: Bench, mean_w: float) -> int | None:
+    """When the battery ran out, or when it will at the mean draw so far."""
+    if bench.limits.empty_s is not None:
+        return round(bench.limits.empty_s)
+    if bench.config.real_devices or mean_w <= 0:
+        return None
+    return round(3600 * bench.config.battery.capacity_wh / mean_w)
+
+
+def _battery_line(battery: dict[str, Any]) -> str:
+    line = f"Battery: mean draw {1e3 * battery['mean_w']:.0f} mW"
+    if battery["empty_s"] is None:
+        return line
+    tense = "would have been" if battery["ran_out"] else "would be"
+    life = span_text(battery["empty_s"])
+    return f"{line}, so {battery['capacity_wh']:g} Wh {tense} spent after {life}"

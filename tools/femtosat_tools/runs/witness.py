@@ -1,0 +1,112 @@
+"""Watches a bench from outside: what the stations heard, and what was there before it was lost."""
+
+import contextlib
+import tempfile
+from array import array
+from collections.abc import Callable
+from typing import IO, BinaryIO, cast
+
+import numpy as np
+
+from femtosat_drivers.m25p64 import M25P64
+from femtosat_hil.bench import Bench
+from femtosat_hil.link import Outcome, Reception
+from femtosat_tools.ground import packed_records
+from femtosat_tools.ground.arrays import Bytes
+
+_DAMAGING_FAULTS = ("flash.upset", "flash.stuck_bit")
+_ERASED, _DAMAGED = "erased", "damaged"
+
+
+class FrameLog:
+    """One entry for each frame and each station in view of it."""
+
+    def __init__(self) -> None:
+        self.time_s = array("d")
+        self.station = array("b")
+        """-1 if none was in view."""
+        self.eb_n0_db = array("f")
+        self.heard = array("b")
+
+
+class Witness:
+    """The evidence is kept in temporary files, so that a long run does not fill the memory."""
+
+    def __init__(self, bench: Bench, downlink: BinaryIO) -> None:
+        self.frames = FrameLog()
+        self.also_tell: Callable[[Reception], None] | None = None
+        self._bench = bench
+        self._downlink = downlink
+        self._files: dict[str, IO[bytes]] = {}
+        self._stack = contextlib.ExitStack()
+        self._before_damage: bytes | None = None
+        bench.on_reception = self._receive
+        if bench.emulators.flash:
+            bench.emulators.flash.before_erase = self._keep_sector
+            bench.injector.before_fault = self._before_fault
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def unheard(self, outcome: Outcome) -> Bytes:
+        """The records in frames that left the antenna whole, and met with `outcome`."""
+        return self._records(outcome, "raw")
+
+    def erased(self) -> Bytes:
+        """The records in every sector that the ring reused."""
+        return self._records(_ERASED, "flash")
+
+    def damaged(self) -> Bytes:
+        """The records in pages that a fault altered, as they were before it."""
+        self._keep_damaged_pages()
+        return self._records(_DAMAGED, "flash")
+
+    def _receive(self, reception: Reception) -> None:
+        transmission, station, data, eb_n0_db, outcome = reception
+        frames = self.frames
+        frames.time_s.append(transmission.start_s)
+        frames.station.append(-1 if station is None else station)
+        frames.eb_n0_db.append(eb_n0_db)
+        frames.heard.append(outcome is Outcome.HEARD)
+        if data is not None:
+            self._downlink.write(data)
+        if outcome is not Outcome.HEARD and transmission.complete:
+            self._file(outcome).write(transmission.data)
+        if self.also_tell:
+            self.also_tell(reception)
+
+    def _keep_sector(self, sector: int) -> None:
+        start = sector * M25P64.SECTOR_BYTES
+        contents = self._memory()[start : start + M25P64.SECTOR_BYTES]
+        if contents.strip(b"\xff"):
+            self._file(_ERASED).write(contents)
+
+    def _before_fault(self, kind: str) -> None:
+        if kind in _DAMAGING_FAULTS:
+            self._keep_damaged_pages()
+            self._before_damage = bytes(self._memory())
+            self._bench.clock.call_at(self._bench.time_s, self._keep_damaged_pages)
+
+    def _keep_damaged_pages(self) -> None:
+        if self._before_damage is not None:
+            words = M25P64.PAGE_BYTES // 8
+            before = np.frombuffer(self._before_damage, np.uint64).reshape(-1, words)
+            after = np.frombuffer(self._memory(), np.uint64).reshape(-1, words)
+            self._file(_DAMAGED).write(before[(before != after).any(axis=1)].tobytes())
+            self._before_damage = None
+
+    def _memory(self) -> bytearray:
+        assert self._bench.emulators.flash is not None
+        return self._bench.emulators.flash.memory
+
+    def _file(self, name: str) -> IO[bytes]:
+        if name not in self._files:
+            self._files[name] = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        return self._files[name]
+
+    def _records(self, name: str, form: str) -> Bytes:
+        if name not in self._files:
+            return packed_records()
+        file = self._files[name]
+        file.seek(0)
+        return packed_records(cast(BinaryIO, file), form=form)
