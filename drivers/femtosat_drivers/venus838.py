@@ -1,6 +1,7 @@
 """The SkyTraq Venus838FLPx GNSS receiver, on a UART."""
 
 import math
+from contextlib import suppress
 
 from femtosat_drivers import skytraq
 from femtosat_drivers.bus import Uart
@@ -213,7 +214,8 @@ class Venus838:
         if self.line_baud != self._baud:
             self._listen_at(self._baud)
         else:
-            self._listen_at(self._other_rates[self._next_rate])
+            with suppress(DeviceError):  # The host's port may not have every rate.
+                self._listen_at(self._other_rates[self._next_rate])
             self._next_rate = (self._next_rate + 1) % len(self._other_rates)
         self._start_script()
 

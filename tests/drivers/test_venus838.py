@@ -99,6 +99,19 @@ def test_hunt_brings_any_rate_back_despite_repeat_calls(chip_baud, baud, poll_s)
     assert rig.chip.violations == []
 
 
+def test_hunt_passes_over_a_rate_that_the_port_lacks():
+    rig = Rig(factory_baud=38400)
+    set_baud = rig.uart.set_baud
+
+    def set_slow_baud(baud):
+        if baud > 57600:
+            raise DeviceError("too fast")
+        set_baud(baud)
+
+    rig.uart.set_baud = set_slow_baud
+    assert rig.settle().driver.configured
+
+
 def test_recovers_when_the_ack_of_the_rate_change_is_lost():
     rig = Rig(factory_baud=115200)
     rig.fault("silence")
