@@ -103,21 +103,21 @@ class Calendar:
         return bool(max(self._window_starts[0], self._window_without_receive_time) > _NO_WINDOW)
 
     def gps_times(self, satellites: Ints, sequences: Ints, received: Array, times: Array) -> Ints:
-        """`times` has a row for each packet, and the other arguments have a value for each."""
+        """`times` has a column for each packet, and the other arguments have a value for each."""
         starts = self._window_starts[satellites]
         if self._window_without_receive_time != _NO_WINDOW:
             latest = (received.astype(np.int64) - GPS_EPOCH_UNIX_S) * SECOND + _RECEIVE_CLOCK_SLACK
             starts = np.where(
                 received == NOT_RECEIVED, self._window_without_receive_time, latest - TIME_MODULUS
             )
-        starts = starts.clip(0)[:, None]
+        starts = starts.clip(0)
         full: Ints = times - starts
         full &= TIME_MODULUS - 1
         full += starts
         if self._scattered:
             for satellite in self._scattered.keys() & set(satellites.tolist()):
                 own = satellites == satellite
-                full[own] = self._scattered[satellite].resolve(times[own], sequences[own, None])
+                full[:, own] = self._scattered[satellite].resolve(times[:, own], sequences[own])
         return full
 
     def boot_times(self, satellites: Ints, boots: Array, uptimes: Array) -> Ints:

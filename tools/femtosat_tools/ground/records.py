@@ -18,16 +18,18 @@ from femtosat_firmware.record import (
     TimeBase,
 )
 from femtosat_hil.geodesy import to_geodetic
-from femtosat_tools.ground.arrays import Array, Columns, Ints, Mask, run_starts, slices
+from femtosat_tools.ground.arrays import Array, Bytes, Columns, Ints, Mask, run_starts, slices
 from femtosat_tools.ground.bitfields import BODY_START_BIT, PacketBits, column_name, placed, values
 from femtosat_tools.ground.dating import BOOT_BITS, SECOND, UNDATED, Calendar, time_columns
 from femtosat_tools.ground.frames import Trust
 from femtosat_tools.ground.store import Catalogue, PacketStore
 
-BATCH_PACKETS = 2048
+BATCH_PACKETS = 4096
 
 _ACCEL, _TEMP, _X, _Y, _Z, _TIME = range(len(RECORD_FIELDS))
-_EMPTY_COUNTS = np.array(Record.unpack(EMPTY_SLOT))
+_EMPTY = Record.unpack(EMPTY_SLOT)
+_PLACED_FIELDS = tuple(placed(RECORD_FIELDS, BODY_START_BIT))
+_PLACED_SEQUENCE = next(pair for pair in placed(HEADER_FIELDS) if pair[0].name == "sequence")
 
 # One integer orders the rows: the satellite, then GPS time or, after all of those, boot and uptime.
 _TIME_BITS = RECORD_FIELDS[_TIME].bits
@@ -66,7 +68,8 @@ class RecordTable:
         self._store, self._packets, self._calendar = store, packets, calendar
         self._first_keys = np.empty(len(packets.rows), np.int64)
         for part in slices(len(packets.rows), BATCH_PACKETS):
-            self._first_keys[part] = self._unpack(packets.select(part))[0].min(axis=1)
+            slots = _Slots(store.fetch(packets.rows[part]))
+            self._first_keys[part] = self._keys(slots, packets.select(part)).min(axis=0)
 
     @property
     def max_rows(self) -> int:
@@ -88,45 +91,60 @@ class RecordTable:
             yield _columns(rows.select(slice(ready)))
 
     def _rows(self, packets: Catalogue) -> _Rows:
-        keys, counts = self._unpack(packets)
+        slots = _Slots(self._store.fetch(packets.rows))
+        keys = self._keys(slots, packets).T.ravel()
+        counts = np.empty((len(RECORD_FIELDS), len(packets.rows), SLOTS), np.int32)
+        for field in range(len(RECORD_FIELDS)):
+            counts[field] = slots[field].T
         unprotected = np.repeat(packets.trust == Trust.OPEN_PAGE, SLOTS)
-        rows = _Rows(keys.ravel(), counts.reshape(len(RECORD_FIELDS), -1), unprotected)
-        filled = rows.keys != _LAST_KEY
+        rows = _Rows(keys, counts.reshape(len(RECORD_FIELDS), -1), unprotected)
+        filled = keys != _LAST_KEY
         return rows if filled.all() else rows.select(filled)
 
-    def _unpack(self, packets: Catalogue) -> tuple[Ints, Array]:
-        """Keys by packet and slot, the last key for an empty one; and counts by field too."""
-        bits = PacketBits(self._store.fetch(packets.rows))
-        header = bits.read_table(HEADER_FIELDS, 0)
-        by_slot = np.empty((len(RECORD_FIELDS), SLOTS, bits.count), np.int32)
-        for slot in range(SLOTS):
-            start = BODY_START_BIT + slot * RECORD_BITS
-            for index, (field, bit) in enumerate(placed(RECORD_FIELDS, start)):
-                by_slot[index, slot] = bits.read(field, bit)
-        counts = np.ascontiguousarray(by_slot.transpose(0, 2, 1))
-
-        empty = counts[_TIME] == _EMPTY_COUNTS[_TIME]
-        if empty.any():
-            empty[empty] = (counts[:, empty].T == _EMPTY_COUNTS).all(axis=1)
-        since_boot = (counts[_X] == NO_POSITION) & (counts[_Y] == TimeBase.SINCE_BOOT)
+    def _keys(self, slots: "_Slots", packets: Catalogue) -> Ints:
+        """By slot and packet. An empty slot has the last key."""
+        empty = np.ones((SLOTS, len(packets.rows)), bool)
+        for field in reversed(range(len(RECORD_FIELDS))):
+            if empty.any():
+                empty &= slots[field] == _EMPTY[field]
+        since_boot = slots[_X] == NO_POSITION
+        if since_boot.any():
+            since_boot &= slots[_Y] == TimeBase.SINCE_BOOT
         if not self._calendar.has_windows and not (empty | since_boot).all():
             raise InputError(
                 "a record's time repeats every 124 days, and the input has no housekeeping or "
                 "receive times to date it\nadd --near DATE, within two months of the flight"
             )
-        satellites = header["satellite"]
+        satellites = packets.apids.astype(np.int64) >> 2
         keys = self._calendar.gps_times(
-            satellites, header["sequence"], packets.received_unix_s, counts[_TIME]
+            satellites, slots.sequences(), packets.received_unix_s, slots[_TIME]
         )
         if since_boot.any():
-            boots = counts[_Z, since_boot].astype(np.int64) & (1 << BOOT_BITS) - 1
-            uptimes = counts[_TIME, since_boot]
-            times = self._calendar.boot_times(satellites[since_boot.nonzero()[0]], boots, uptimes)
+            boots = slots[_Z][since_boot].astype(np.int64) & (1 << BOOT_BITS) - 1
+            uptimes = slots[_TIME][since_boot]
+            times = self._calendar.boot_times(satellites[since_boot.nonzero()[1]], boots, uptimes)
             undated_keys = _UNDATED_BIT | boots << _TIME_BITS | uptimes
-            keys[since_boot] = np.where(times == UNDATED, undated_keys, times).clip(0)
-        keys |= satellites[:, None] << _SATELLITE_SHIFT
+            keys[since_boot] = np.where(times == UNDATED, undated_keys, times)
+        keys |= satellites << _SATELLITE_SHIFT
         keys[empty] = _LAST_KEY
-        return keys, counts
+        return keys
+
+
+class _Slots(dict[int, Array]):
+    """For each record field, its counts by slot and packet, unpacked when first needed."""
+
+    def __init__(self, packets: Bytes) -> None:
+        self._bits = PacketBits(packets)
+
+    def __missing__(self, index: int) -> Array:
+        field, first_bit = _PLACED_FIELDS[index]
+        self[index] = np.empty((SLOTS, self._bits.count), np.int32)
+        for slot in range(SLOTS):
+            self[index][slot] = self._bits.read(field, first_bit + slot * RECORD_BITS)
+        return self[index]
+
+    def sequences(self) -> Ints:
+        return self._bits.read(*_PLACED_SEQUENCE)
 
 
 def _sorted_and_unique(rows: _Rows) -> _Rows:
@@ -177,7 +195,7 @@ def _columns(rows: _Rows) -> Columns:
         (Flag.UNPROTECTED, rows.unprotected),
     ):
         flags[applies] |= flag.value
-    columns["flags"] = _FLAG_WORDS.take(flags)
+    columns["flags"] = _FLAG_WORDS[flags]
     columns["boot"] = np.full(len(times), np.nan)
     columns["boot"][no_position] = counts[_Z, no_position]
     columns["uptime_s"] = np.full(len(times), np.nan)

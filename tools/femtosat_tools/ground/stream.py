@@ -1,6 +1,6 @@
 """Finds frames in a raw on-air stream, at any bit offset and in either polarity.
 
-A quick search finds the markers that have an undamaged half. The thorough search, which is many
+A quick search finds the markers that are all but perfect. The thorough search, which is many
 times slower, then covers only the stretches that no good frame accounts for.
 """
 
@@ -96,7 +96,7 @@ class _Bits:
         found = np.flatnonzero(halves != 0)
         starts = 16 * found + 1 - halves[found]
         starts = starts[(starts >= 0) & (starts <= self._last_start)]
-        markers: Ints = starts[self._marker_errors(starts) <= MAX_MARKER_ERRORS]
+        markers: Ints = starts[self._marker_errors(starts) <= 1]
         return markers
 
     def _search_gaps(self, good: Ints) -> Ints:
