@@ -117,7 +117,7 @@ class Sensors:
             self._powered = wanted
             self._power.set(wanted)
             if wanted:
-                self._warm_from_tick = tick + self._settings.warm_up_s if tick else 0
+                self._warm_from_tick = tick + self._settings.warm_up_s
             else:
                 self._adc.power_down()
                 self.health.switch_off()

@@ -44,8 +44,8 @@ class Flight(Section, frozen=True):
     """Power the accelerometers for only this much of each period. If unset, always."""
     accelerometers_period_s: _Seconds = 600
     """Housekeeping has per-axis means only of minutes with 50 s or more measured."""
-    accelerometers_warm_up_s: Annotated[int, Meta(ge=0, le=600)] = 2
-    """Seconds left unmeasured each time the accelerometers are switched back on."""
+    accelerometers_warm_up_s: Annotated[int, Meta(ge=0, le=600)] = 1
+    """Seconds left unmeasured at boot, and each time the accelerometers are switched on."""
     log_sectors: Annotated[int, Meta(ge=3, le=SCRATCH_SECTOR)] = SCRATCH_SECTOR
     """Size of the ring. A small one wraps sooner; erase the flash after changing it."""
     watchdog_s: Annotated[float, Meta(ge=6, le=600)] = 8.0

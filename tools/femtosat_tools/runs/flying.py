@@ -39,6 +39,8 @@ class Flown:
     flash_fill_pages: "array[int]"
     """At each multiple of `SAMPLE_INTERVAL_S`; -1 while the computer was off."""
     unsent_pages: "array[int]"
+    last_housekeeping: dict[str, int | str]
+    """As the flight ended; empty if the computer was off."""
 
     @property
     def slips(self) -> int:
@@ -78,6 +80,7 @@ def fly(
         bench.start_flight()
         limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
         flown_s, ending = _fly_to_the_end(bench, limit_s, sample, carry_on)
+        status = bench.housekeeping()
         bench.stop_flight()
         image = _flash_image(bench)
         downlink.seek(0)
@@ -90,7 +93,7 @@ def fly(
             _doom(bench, ending),
             flash_began_blank=began_blank,
         )
-    return Flown(bench, flown_s, ending, account, witness.frames, image, fill, unsent)
+    return Flown(bench, flown_s, ending, account, witness.frames, image, fill, unsent, status)
 
 
 def _fly_to_the_end(

@@ -2,20 +2,17 @@
 
 import math
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
-from femtosat_hil.geodesy import look_from
 from femtosat_tools.progress import span_text
 from femtosat_tools.runs.accounting import UNEXPLAINED
 from femtosat_tools.runs.flying import Ending, Flown
+from femtosat_tools.runs.passes import passes
 
 SUMMARY_VERSION = 1
 
-_BLOCK_S = 20_000
 _FAULTS_LISTED = 1000
 _ENDINGS = {
     Ending.DURATION: "Flew {}",
@@ -23,38 +20,6 @@ _ENDINGS = {
     Ending.BATTERY: "The battery ran out after {}",
     Ending.INTERRUPTED: "Interrupted after {}",
 }
-
-
-class Pass(NamedTuple):
-    station: str
-    start_s: int
-    end_s: int
-    max_elevation_deg: float
-
-
-def passes(bench: Bench, duration_s: int) -> list[Pass]:
-    """When each station truly had the satellite above its mask, to the second."""
-    found: list[Pass] = []
-    latest: dict[str, int] = {}
-    for first_s in range(0, duration_s, _BLOCK_S):
-        times_s = np.arange(first_s, min(first_s + _BLOCK_S, duration_s), dtype=float)
-        position_m, _ = bench.world.motion(times_s + bench.computer.ledger.start_s)
-        for station in bench.config.stations:
-            name = station.name
-            elevation_deg, _ = look_from(
-                station.lat_deg, station.lon_deg, station.alt_m, position_m
-            )
-            edges = np.diff(elevation_deg >= station.mask_deg, prepend=False, append=False)
-            for start, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
-                peak_deg = round(float(elevation_deg[start:end].max()), 1)
-                if name in latest and found[latest[name]].end_s == first_s + start:
-                    earlier = found[latest[name]]
-                    peak_deg = max(peak_deg, earlier.max_elevation_deg)
-                    found[latest[name]] = Pass(name, earlier.start_s, first_s + end, peak_deg)
-                else:
-                    latest[name] = len(found)
-                    found.append(Pass(name, first_s + start, first_s + end, peak_deg))
-    return sorted(found, key=lambda one: one.start_s)
 
 
 def problems(flown: Flown) -> list[str]:
@@ -74,6 +39,8 @@ def summarise(flown: Flown) -> dict[str, Any]:
     start_unix_s = unix_from_gps(bench.world.start_gps_s)
     energy_j = bench.supply.energy_j()
     mean_w = sum(energy_j.values()) / max(bench.time_s, 1)
+    start_s = round(bench.computer.ledger.start_s)
+    in_view = passes(bench.world, bench.config.stations, start_s, start_s + flown.duration_s)
     return {
         "version": SUMMARY_VERSION,
         "satellite": bench.config.flight.satellite_id,
@@ -97,7 +64,7 @@ def summarise(flown: Flown) -> dict[str, Any]:
         "emulator_violations": sum(chip.violation_count for chip in bench.emulators),
         "frames_sent": len(set(flown.frames.time_s)),
         "frames_heard": sum(flown.frames.heard),
-        "passes": [one._asdict() for one in passes(bench, flown.duration_s)],
+        "passes": [one._asdict() for one in in_view],
         "sector_erases": sum(flash.erase_counts) if (flash := bench.emulators.flash) else None,
         "battery": {
             "capacity_wh": bench.config.battery.capacity_wh,

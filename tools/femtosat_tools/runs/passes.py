@@ -1,0 +1,44 @@
+"""When each station truly has the satellite above its mask."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from femtosat_hil.config.mission import Station
+from femtosat_hil.geodesy import look_from
+from femtosat_hil.world.truth import World
+
+_BLOCK_S = 20_000
+
+
+class Pass(NamedTuple):
+    station: str
+    start_s: int
+    end_s: int
+    max_elevation_deg: float
+
+
+def passes(world: World, stations: Sequence[Station], start_s: int, end_s: int) -> list[Pass]:
+    """To the second, in order of starting."""
+    found: list[Pass] = []
+    latest: dict[str, int] = {}
+    for first_s in range(start_s, end_s, _BLOCK_S):
+        position_m, _ = world.motion(
+            np.arange(first_s, min(first_s + _BLOCK_S, end_s), dtype=float)
+        )
+        for station in stations:
+            name = station.name
+            elevation_deg, _ = look_from(
+                station.lat_deg, station.lon_deg, station.alt_m, position_m
+            )
+            edges = np.diff(elevation_deg >= station.mask_deg, prepend=False, append=False)
+            for rise, fall in np.flatnonzero(edges).reshape(-1, 2).tolist():
+                peak_deg = round(float(elevation_deg[rise:fall].max()), 1)
+                if name in latest and (earlier := found[latest[name]]).end_s == first_s + rise:
+                    peak_deg = max(peak_deg, earlier.max_elevation_deg)
+                    found[latest[name]] = Pass(name, earlier.start_s, first_s + fall, peak_deg)
+                else:
+                    latest[name] = len(found)
+                    found.append(Pass(name, first_s + rise, first_s + fall, peak_deg))
+    return sorted(found, key=lambda one: one.start_s)
