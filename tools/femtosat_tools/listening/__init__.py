@@ -1,0 +1,1 @@
+"""The parts of `femtosat listen`: three receivers, the capture file and the live display."""

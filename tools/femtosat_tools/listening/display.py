@@ -1,0 +1,142 @@
+"""A row for each frame: in a live table on a terminal, and as plain lines anywhere else."""
+
+import contextlib
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from femtosat_firmware import record as wire
+from femtosat_firmware.housekeeping import housekeeping_status
+from femtosat_firmware.packet import Kind
+from femtosat_firmware.record import Record
+from femtosat_hil.geodesy import to_geodetic
+from femtosat_tools.ground.explain import Frame
+from femtosat_tools.ground.frames import Verdict
+from femtosat_tools.listening.receiver import Batch, Heard
+
+Show = Callable[[Batch], None]
+
+_WIDTHS = {"utc": 8, "sat": 3, "packet": 6, "fixed": 5, "dBm": 4}
+_HEADINGS = (*_WIDTHS, "contents")
+_TABLE_ROWS = 15
+_LINES_AROUND_ROWS = 7
+_UNREADABLE = {
+    Verdict.UNCORRECTABLE: "too damaged to repair",
+    Verdict.FOREIGN: "not a femtosat packet",
+    Verdict.IDLE: "idle packet",
+    Verdict.UNKNOWN_VERSION: "unknown format version; upgrade femtosat",
+}
+
+
+@dataclass
+class Tally:
+    size: int = 0
+    good: int = 0
+    other: int = 0
+    records: int = 0
+    missed: int = 0
+    satellites: set[int] = field(default_factory=set)
+
+    def add(self, batch: Batch) -> None:
+        self.size += len(batch.raw)
+        self.missed += batch.missed
+        for heard in batch.heard:
+            if header := heard.frame.header:
+                self.good += 1
+                self.records += len(heard.frame.records)
+                self.satellites.add(header.satellite)
+            else:
+                self.other += 1
+
+    def __str__(self) -> str:
+        missed = f", FIFO overflows {self.missed}" if self.missed else ""
+        return (
+            f"good frames {self.good}, others {self.other}, records {self.records}, "
+            f"satellites {len(self.satellites)}, bytes {self.size}{missed}"
+        )
+
+
+@contextlib.contextmanager
+def display(tally: Tally) -> Iterator[Show]:
+    """What is shown is also added to `tally`."""
+    with (_live_table if sys.stdout.isatty() else _plain_lines)(tally) as show:
+        yield show
+
+
+@contextlib.contextmanager
+def _plain_lines(tally: Tally) -> Iterator[Show]:
+    def print_row(row: Sequence[str]) -> None:
+        print(*map(str.rjust, row, _WIDTHS.values()), row[-1], sep="  ", flush=True)
+
+    def show(batch: Batch) -> None:
+        tally.add(batch)
+        for heard in batch.heard:
+            print_row(_row(heard))
+
+    print_row(_HEADINGS)
+    yield show
+
+
+@contextlib.contextmanager
+def _live_table(tally: Tally) -> Iterator[Show]:
+    from rich import box
+    from rich.console import Console
+    from rich.live import Live
+    from rich.table import Table
+
+    console = Console()
+    newest: deque[Heard] = deque(maxlen=_TABLE_ROWS)
+
+    def table() -> Table:
+        grid = Table(box=box.SIMPLE_HEAD, caption=str(tally), show_edge=False, pad_edge=False)
+        grid.collapse_padding = grid.expand = True
+        for heading, width in _WIDTHS.items():
+            grid.add_column(heading, justify="right", width=width)
+        grid.add_column(_HEADINGS[-1], ratio=1, no_wrap=True)
+        for heard in list(newest)[-max(console.height - _LINES_AROUND_ROWS, 1) :]:
+            grid.add_row(*_row(heard), style=None if heard.frame.header else "red")
+        return grid
+
+    def show(batch: Batch) -> None:
+        tally.add(batch)
+        newest.extend(batch.heard)
+
+    with Live(console=console, get_renderable=table, refresh_per_second=4):
+        yield show
+
+
+def _row(heard: Heard) -> tuple[str, ...]:
+    frame, header = heard.frame, heard.frame.header
+    counts = (header.satellite, header.sequence, frame.repaired_bytes) if header else "---"
+    return (
+        f"{datetime.fromtimestamp(heard.unix_s, UTC):%H:%M:%S}",
+        *map(str, counts),
+        "-" if heard.rssi_dbm is None else f"{heard.rssi_dbm:.0f}",
+        _contents(frame),
+    )
+
+
+def _contents(frame: Frame) -> str:
+    if frame.header is None:
+        return _UNREADABLE[frame.verdict]
+    if frame.header.kind is Kind.HOUSEKEEPING:
+        status = housekeeping_status(frame.packet)
+        uptime_s = status["uptime"] * wire.TIME_STEP_S
+        return f"housekeeping: boot {status['boot_count']}, up {uptime_s:.0f} s"
+    return _measurement(frame.records[-1]) if frame.records else "no records"
+
+
+def _measurement(record: Record) -> str:
+    special = {wire.ACCEL_MISSING: "no acceleration", wire.ACCEL_SATURATED: "saturated"}
+    accel = special.get(record.accel, f"{record.accel * wire.ACCEL_STEP_M_S2:.6f} m/s2")
+    temp, height = "no temperature", "no position"
+    if record.temp != wire.TEMP_MISSING:
+        temp = f"{wire.TEMP_ZERO_K + record.temp * wire.TEMP_STEP_K:.2f} K"
+    if record.x != wire.NO_POSITION:
+        position_m = np.array([record.x, record.y, record.z]) * wire.POSITION_STEP_M
+        height = f"{to_geodetic(position_m)[2] / 1e3:.1f} km"
+    return f"{accel}, {temp}, {height}"
