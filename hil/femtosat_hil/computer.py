@@ -17,6 +17,18 @@ class Reset(BaseException):
     """Unwinds the flight software from wherever it is. Not an Exception: nothing may catch it."""
 
 
+def hang_task(software: FlightSoftware, task: str) -> None:
+    """Make one task return without doing anything, as a wedged state machine would."""
+    nothing = Measurement(None, None, None, [])
+    owner, method = {
+        "acquire": (software.sensors, "finish_second"),
+        "navigate": (software.navigator, "begin_second"),
+        "store": (software.recorder, "add"),
+        "downlink": (software.downlink, "begin_second"),
+    }[task]
+    setattr(owner, method, lambda *_: nothing)
+
+
 class Computer:
     """Also the board's `Supervisor`."""
 
@@ -25,9 +37,12 @@ class Computer:
         """The current boot; None before it and while the power is off."""
         self.ledger = Ledger()
         self.on_reset: Callable[[], None] | None = None
+        self.observer: Callable[..., None] | None = None
+        """Told "boot", "second" or "shut_down" as the software is entered, and "done" or "crash"
+        as it is left; also "reset" and "hang". Any details follow the word."""
         self._clock = clock
         self._watchdog_s = watchdog_s
-        self._boot: Callable[[], FlightSoftware] | None = None
+        self._boot: tuple[Board, Settings] | None = None
         self._reset_cause = ResetCause.POWER_ON
         self._powered = True
         self._in_software = False
@@ -47,7 +62,7 @@ class Computer:
 
     def start(self, board: Board, settings: Settings) -> None:
         """From now on, boot whenever there is power and no software running."""
-        self._boot = lambda: FlightSoftware(board, settings, self._note_record)
+        self._boot = board, settings
         self.ledger.start(self._clock.time_s)
 
     def run_until(self, time_s: float) -> None:
@@ -62,7 +77,7 @@ class Computer:
             elif software is None:
                 self._power_up()
             elif software.time.tick_s < clock.to_local(time_s):
-                self._run(software.run_second)
+                self._run("second", software.run_second)
             else:
                 return
 
@@ -70,7 +85,7 @@ class Computer:
         """Let the flight software close its log, and do not boot it again."""
         self._boot = None
         if self.software is not None:
-            self._run(self.software.shut_down)
+            self._run("shut_down", self.software.shut_down)
         self.software = None
 
     def housekeeping(self) -> dict[str, int | str]:
@@ -88,6 +103,7 @@ class Computer:
         if self.software is not None:
             self.ledger.note_reset(self._clock.time_s, why)
             self.software = None
+            self._tell("reset", why)
             if self.on_reset:
                 self.on_reset()
         if self._in_software:
@@ -99,19 +115,12 @@ class Computer:
             self.reset(ResetCause.POWER_ON, why)
 
     def hang(self, task: str) -> None:
-        """Make one task return without doing anything, as a wedged state machine would."""
         software = self.software
         if software is None:
             return
         self.ledger.note_hang(self._clock.time_s)
-        nothing = Measurement(None, None, None, [])
-        owner, method = {
-            "acquire": (software.sensors, "finish_second"),
-            "navigate": (software.navigator, "begin_second"),
-            "store": (software.recorder, "add"),
-            "downlink": (software.downlink, "begin_second"),
-        }[task]
-        setattr(owner, method, lambda *_: nothing)
+        self._tell("hang", task)
+        hang_task(software, task)
 
     def stall(self, duration_s: float) -> None:
         """Take the processor away for a while, in the middle of whatever it is doing."""
@@ -127,24 +136,40 @@ class Computer:
             self._watching = True
             self._check_watchdog()
         self.ledger.note_boot(self._clock.time_s)
-        self.software = self._boot()
+        board, settings = self._boot
+        self._tell("boot", self._reset_cause, settings)
+        try:
+            self.software = FlightSoftware(board, settings, self._note_record)
+        except BaseException as error:
+            self._tell("crash", repr(error))
+            raise
+        self._tell("done")
 
-    def _run(self, step: Callable[[], None]) -> None:
+    def _run(self, name: str, step: Callable[[], None]) -> None:
         software = self.software
         assert software is not None
+        self._tell(name)
         self._in_software = True
         try:
             step()
         except Reset:
             pass
+        except BaseException as error:
+            self._tell("crash", repr(error))
+            raise
         finally:
             self._in_software = False
+        self._tell("done")
         slips, dropped = software.time.slips, software.recorder.dropped_records
         if slips != self._slips or dropped != self._dropped:
             self.ledger.note_trouble(
                 self._clock.time_s, slips - self._slips, dropped - self._dropped
             )
             self._slips, self._dropped = slips, dropped
+
+    def _tell(self, what: str, *details: object) -> None:
+        if self.observer:
+            self.observer(what, *details)
 
     def _note_record(self, record: int, tick_s: float) -> None:
         self.ledger.note_record(record, self._clock.from_local(tick_s))
