@@ -1,0 +1,1 @@
+"""Measures the accelerometers' errors and fits the calibration that removes them."""

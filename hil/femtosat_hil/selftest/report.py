@@ -1,0 +1,69 @@
+"""The self-test's results as a table, JSON and JUnit XML."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from femtosat_hil.config.bench import DEVICES, BenchConfig
+from femtosat_hil.junit import Case, Outcome, junit_xml
+from femtosat_hil.selftest.checks import Result, shown
+
+_JSON_VERSION = 1
+_ROW = "{:<7}{:<32}{:>11} {:<9}{:<21}{}"
+
+HEADING = _ROW.format("", "Check", "Value", "Unit", "Limits", "Note")
+
+
+def row(result: Result) -> str:
+    check = result.check
+    name, note = f"{check.device}.{check.name}", " ".join(result.message.split())
+    cells = result.outcome, name, shown(result.value), check.unit, check.limits, note
+    return _ROW.format(*cells).rstrip()
+
+
+def passed(results: Sequence[Result]) -> bool:
+    return not any(result.outcome in (Outcome.FAIL, Outcome.ERROR) for result in results)
+
+
+def summary(results: Sequence[Result], config: BenchConfig) -> str:
+    counts = Counter(result.outcome for result in results)
+    real = ", ".join(config.real_devices) or "none"
+    return f"{', '.join(f'{counts[each]} {each}' for each in Outcome)}. Real devices: {real}."
+
+
+def as_json(results: Sequence[Result], config: BenchConfig) -> str:
+    checks = [
+        {
+            "device": check.device,
+            "name": check.name,
+            "outcome": outcome,
+            "value": None if isinstance(value, float) and not math.isfinite(value) else value,
+            "unit": check.unit,
+            "low": check.low,
+            "high": check.high,
+            "allowed": check.allowed,
+            "message": message,
+        }
+        for check, outcome, value, message in results
+    ]
+    document = {
+        "version": _JSON_VERSION,
+        "passed": passed(results),
+        "backends": {device: getattr(config, device).backend for device in DEVICES},
+        "checks": checks,
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def as_junit(results: Sequence[Result]) -> str:
+    return junit_xml("femtosat selftest", map(_case, results))
+
+
+def _case(result: Result) -> Case:
+    check, outcome, value, message = result
+    if outcome is Outcome.FAIL:
+        amount = f"{shown(value)} {check.unit}".strip()
+        message = f"{amount}, but should be {check.limits}: {message}"
+    properties = {"value": shown(value), "unit": check.unit, "limits": check.limits}
+    return Case(check.device, check.name, outcome, message, properties=properties)
