@@ -1,8 +1,11 @@
 """What a trace is made of: calls to the board, and marks of the computer's life between them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
+
+if TYPE_CHECKING:
+    from femtosat_hil.config.bench import BenchConfig
 
 CALLS = {
     "clock": ("now", "sleep", "sleep_until"),
@@ -62,3 +65,13 @@ class Event(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     def is_traffic(self) -> bool:
         """Something passed between the computer and a device, or failed to."""
         return self.port in DEVICE_OF_PORT and not self.is_empty_poll
+
+
+def line_rates(config: "BenchConfig") -> dict[str, float]:
+    """The bit rate that each port starts at, which no call shows."""
+    return {
+        "adc": config.accelerometers.spi_hz,
+        "flash": config.flash.spi_hz,
+        "radio": config.radio.spi_hz,
+        "gnss": config.gnss.baud,
+    }

@@ -1,0 +1,147 @@
+"""`femtosat trace`: print, export or replay recorded bus traffic."""
+
+import argparse
+import math
+import re
+import sys
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from femtosat_drivers.errors import InputError
+from femtosat_tools.cli.options import add_force, duration_s
+from femtosat_tools.outputs import check_output_file, replacing
+
+if TYPE_CHECKING:
+    from femtosat_hil.trace.file import TraceReader
+
+_DEVICES = ("adc", "thermometers", "gnss", "flash", "radio")
+_ALWAYS_PRINTED = ("boot", "shut_down", "reset", "hang", "crash")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    parsers = {}
+    for name, action, summary in (
+        ("print", _print, "print the traffic, decoded"),
+        ("vcd", _vcd, "export waveforms for PulseView"),
+        ("replay", _replay, "feed the trace to the flight code, and stop at the first difference"),
+    ):
+        parsers[name] = actions.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        parsers[name].add_argument(
+            "file", type=Path, metavar="FILE", help="a trace, as from 'femtosat run --trace'"
+        )
+        parsers[name].set_defaults(action=action)
+    _add_selection(parsers["print"], (*_DEVICES, "computer"))
+    _add_selection(parsers["vcd"], _DEVICES)
+    parsers["vcd"].add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT", help="the VCD file to write"
+    )
+    add_force(parsers["vcd"])
+
+
+def run(args: argparse.Namespace) -> int:
+    from femtosat_hil.trace.file import TraceReader
+
+    trace = TraceReader(args.file)
+    status: int = args.action(args, trace)
+    if trace.was_cut:
+        _say(f"warning: {trace.path} was cut short; it was read up to {trace.end_s:.3f} s")
+    return status
+
+
+def _add_selection(parser: argparse.ArgumentParser, devices: tuple[str, ...]) -> None:
+    parser.add_argument(
+        "--device",
+        action="append",
+        type=str.lower,
+        choices=devices,
+        metavar="NAME",
+        help=f"only this device; may be repeated ({', '.join(devices)})",
+    )
+    parser.add_argument(
+        "--from",
+        dest="from_s",
+        type=_time_s,
+        default=0.0,
+        metavar="TIME",
+        help="start here, such as 12.5 or 90m",
+    )
+    parser.add_argument("--to", dest="to_s", type=_time_s, metavar="TIME", help="stop here")
+
+
+def _time_s(text: str) -> float:
+    return 0.0 if re.fullmatch(r"0+(\.0*)?\s*(s|m|min|h|d)?", text.strip()) else duration_s(text)
+
+
+def _check_window(args: argparse.Namespace) -> None:
+    if args.to_s is not None and args.to_s <= args.from_s:
+        raise InputError("--to must be later than --from; both count from the start of the run")
+
+
+def _print(args: argparse.Namespace, trace: "TraceReader") -> int:
+    from femtosat_hil.trace.describe import device_of, line
+
+    _check_window(args)
+    devices = args.device or _DEVICES
+    to_s = math.inf if args.to_s is None else args.to_s
+    found = False
+    for event in trace:
+        if event.time_s >= to_s:
+            break
+        if event.time_s < args.from_s or event.is_empty_poll:
+            continue
+        chosen = device_of(event) in devices
+        found |= chosen
+        if chosen or event.name in _ALWAYS_PRINTED:
+            print(line(event))
+    if not found:
+        _say(f"no such traffic in {trace.path}, which was read up to {trace.end_s:.3f} s")
+    return 0 if found else 1
+
+
+def _vcd(args: argparse.Namespace, trace: "TraceReader") -> int:
+    from femtosat_hil.trace.vcd_export import export_vcd
+
+    _check_window(args)
+    check_output_file(args.output, args.force, [args.file])
+    with replacing(args.output) as temporary, temporary.open("w", encoding="ascii") as output:
+        export = export_vcd(trace, output, args.device or _DEVICES, args.from_s, args.to_s)
+    _say(f"wrote {args.output}: {args.from_s:.3f} s to {export.end_s:.3f} s")
+    if export.is_shortened:
+        _say("That is all that fits one VCD; use --from for a later part.")
+    return 0
+
+
+def _replay(_: argparse.Namespace, trace: "TraceReader") -> int:
+    from femtosat_hil.trace.describe import describe
+    from femtosat_hil.trace.playback import ReplayMismatchError
+    from femtosat_hil.trace.replayer import Replayer
+
+    replayer = Replayer(trace)
+    try:
+        replayer.run()
+    except ReplayMismatchError as mismatch:
+        print(mismatch)
+        return 1
+    except (InputError, OSError):
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        print(f"the flight code raised {error!r} in {place.name}, {place.filename}:{place.lineno}")
+        print("\n".join(["after", *replayer.playback.recent_lines()]))
+        return 1
+    print(
+        f"no difference in {trace.end_s:.3f} s: boots {replayer.boots}, "
+        f"transfers and pin events {replayer.playback.matched}, records {len(replayer.records)}"
+    )
+    for crash in replayer.crashes_passed:
+        _say(f"The recorded run stopped at {crash.time_s:.3f} s ({describe(crash)}); this did not.")
+    return 0
+
+
+def _say(message: str) -> None:
+    sys.stdout.flush()
+    print(message, file=sys.stderr)
