@@ -1,0 +1,115 @@
+"""Reads orbit histories: two- or three-line element sets, or OMM as CSV or JSON."""
+
+import itertools
+import json
+import math
+import re
+from os import PathLike
+from pathlib import Path
+
+import polars as pl
+from sgp4.api import Satrec
+from sgp4.io import compute_checksum
+
+from femtosat_drivers.errors import InputError
+from femtosat_hil.sheet import Sheet
+from femtosat_hil.textfile import read_text
+from femtosat_tools.density.inputs import gps_from_unix_times
+from femtosat_tools.density.rows import Warn, ignore
+
+MAX_BYTES = 100_000_000
+ELEMENTS = {
+    "mean_motion": "mean_motion_rev_day",
+    "eccentricity": "eccentricity",
+    "inclination": "inclination_deg",
+    "ra_of_asc_node": "raan_deg",
+    "arg_of_pericenter": "perigee_deg",
+    "mean_anomaly": "mean_anomaly_deg",
+}
+"""OMM's names and ours."""
+_OMM_COLUMNS = ("epoch", *ELEMENTS)
+_UNIX_EPOCH_JD = 2440587.5
+_LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{40}")
+_FIRST = re.compile(r"1 [ \dA-Z][ \d]{4}.{11}\d\d[ \d]{3}\.\d{8} .{35}\d?")
+_SECOND = re.compile(
+    r"2 .{5}( [ \d]{3}\.\d{4}){2} \d{7}( [ \d]{3}\.\d{4}){2} [ \d]\d\.\d{8}.{5}\d?"
+)
+
+
+def read_element_sets(path: str | PathLike[str], *, warn: Warn = ignore) -> pl.DataFrame:
+    """`satellite`, `gps_time_s` and the mean elements. Damaged sets are skipped with a warning."""
+    text = read_text(Path(path), "file of element sets", MAX_BYTES)
+    if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
+        sheet = _json_sheet(text, str(path))
+    elif re.search(r"(?i)mean[_ -]motion", text[:10_000]):
+        sheet = Sheet.from_csv(text, str(path), _OMM_COLUMNS)
+    else:
+        return _from_lines(text, str(path), warn)
+    identity = sheet.numbers("norad_cat_id").cast(pl.Int64, strict=False).alias("satellite")
+    if identity.is_null().any():
+        if sheet.text("object_name").n_unique() > 1 or sheet.text("object_id").n_unique() > 1:
+            raise InputError(f"{path} has several objects; give each set its NORAD_CAT_ID")
+        identity = identity.fill_null(strategy="max").fill_null(0)
+    elements = [sheet.numbers(theirs).alias(ours) for theirs, ours in ELEMENTS.items()]
+    frame = pl.DataFrame([identity, gps_from_unix_times(sheet.unix_times_s("epoch")), *elements])
+    if incomplete := frame.height - frame.drop_nulls().height:
+        warn(f"{path}: skipped {incomplete:,} element sets with missing values")
+    return frame.drop_nulls()
+
+
+def _json_sheet(text: str, source: str) -> Sheet:
+    try:
+        try:
+            sets = json.loads(text)
+        except ValueError:
+            sets = [json.loads(line) for line in text.split("\n") if line.strip()]
+    except (ValueError, RecursionError):
+        raise InputError(f"{source} is not valid JSON; fetch it again") from None
+    sets = [sets] if isinstance(sets, dict) else sets
+    if not sets or not all(isinstance(entry, dict) for entry in sets):
+        raise InputError(f"{source} holds no element sets; it needs a list of OMM objects")
+    # Space-Track quotes its numbers and CelesTrak does not, so take everything as text.
+    sets = [{key.strip().lower(): str(value) for key, value in entry.items()} for entry in sets]
+    names = {*_OMM_COLUMNS, "norad_cat_id", "object_name", "object_id"} & set().union(*sets)
+    sheet = Sheet(pl.DataFrame(sets, schema=dict.fromkeys(names, pl.String)), source)
+    sheet.require(_OMM_COLUMNS)
+    return sheet
+
+
+def _from_lines(text: str, source: str, warn: Warn) -> pl.DataFrame:
+    lines = [(number, line.strip()) for number, line in enumerate(text.upper().split("\n"), 1)]
+    lines = [(number, line) for number, line in lines if _LINE.match(line)]
+    sets, unused = [], {number for number, _ in lines}
+    for (number, first), (following, second) in itertools.pairwise(lines):
+        if _is_sound(first, _FIRST) and _is_sound(second, _SECOND) and first[2:7] == second[2:7]:
+            sets.append(Satrec.twoline2rv(first[:69], second[:69]))
+            unused -= {number, following}
+    if unused:
+        problem = f"line {min(unused)} is unpaired, out of its columns or fails its checksum"
+        if not sets:
+            raise InputError(f"{source}: {problem}, and no set is sound; fetch the file again")
+        warn(f"{source}: {problem}; skipped {len(unused):,} such lines")
+    if not sets:
+        raise InputError(f"{source} holds no element sets; give TLEs, or OMM as CSV or JSON")
+    unix_s = [(one.jdsatepoch - _UNIX_EPOCH_JD + one.jdsatepochF) * 86400 for one in sets]
+    elements = [
+        (
+            one.no_kozai * 1440 / math.tau,
+            one.ecco,
+            *map(math.degrees, (one.inclo, one.nodeo, one.argpo, one.mo)),
+        )
+        for one in sets
+    ]
+    return pl.DataFrame(elements, schema=list(ELEMENTS.values()), orient="row").select(
+        pl.Series("satellite", [one.satnum for one in sets]),
+        gps_from_unix_times(pl.Series(unix_s)),
+        pl.all(),
+    )
+
+
+def _is_sound(line: str, layout: re.Pattern[str]) -> bool:
+    """Some archives drop the checksum, and some append notes after it."""
+    line = line[:69]
+    return bool(line.isascii() and layout.fullmatch(line)) and (
+        line[68:] in ("", str(compute_checksum(line)))
+    )

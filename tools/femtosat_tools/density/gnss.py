@@ -1,0 +1,74 @@
+"""Density from positions alone: the drag that an arc of the orbit needs."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from femtosat_hil.config.mission import Atmosphere
+from femtosat_hil.geodesy import GM_M3_S2, Floats
+from femtosat_tools.density.arc_fit import fit_arc
+from femtosat_tools.density.rows import REFERENCE, Model, Row, Warn, each_satellite, ignore
+from femtosat_tools.density.track import Track, fixes_of, track_through
+
+_MIN_ARC_S = 240.0
+_MIN_FIXES = 12
+_MAX_SPEED_LOSS_M_S = 8.0
+"""This lowers an orbit by about 14 km. Arcs shorten to keep to it, and so resolve the descent."""
+
+
+def from_gnss(
+    records: pl.DataFrame,
+    *,
+    ballistic_m2_kg: float = REFERENCE.ballistic_m2_kg,
+    atmosphere: Atmosphere | None = None,
+    warn: Warn = ignore,
+) -> pl.DataFrame:
+    """One row for each arc of about an orbit, from `gps_time_s`, `x_m`, `y_m` and `z_m`."""
+    model = Model(ballistic_m2_kg, atmosphere)
+    return each_satellite(records, lambda _, own, warn: _retrieve(own, model, warn), warn)
+
+
+def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
+    gps_s, position_m = fixes_of(records)
+    track = track_through(gps_s, position_m)
+    density = model.air.along(track.gps_s, track.position_m)
+    rows, factor, used = [], 1.0, 0
+    for nodes in _arcs(track, density, model):
+        start_s, end_s = span_s = track.gps_s[nodes][[0, -1]].tolist()
+        inside = slice(*np.searchsorted(gps_s, (start_s, end_s + 1e-3)))
+        if end_s - start_s < _MIN_ARC_S or len(gps_s[inside]) < _MIN_FIXES:
+            continue
+        state = np.concatenate([track.position_m[nodes][0], track.velocity_m_s[nodes][0]])
+        if fit := fit_arc(model, gps_s[inside], position_m[inside], state, factor):
+            rows.append(model.row(tuple(span_s), fit.samples, fit.factor, fit.sigma))
+            used += fit.fixes_used - 1
+            factor = fit.factor if rows[-1]["note"] is None else factor
+        else:
+            samples = track.gps_s[nodes], track.position_m[nodes], density[nodes]
+            rows.append(model.row(tuple(span_s), samples, 0, math.inf, "no orbit fits"))
+    if not rows:
+        warn(f"no stretch of {_MIN_ARC_S / 60:.0f} minutes has enough positions in low orbit")
+    elif (unused := records["x_m"].count() - used - 1) > 0:
+        warn(f"{unused:,} positions were left out, as outliers or as too few between gaps")
+    return rows
+
+
+def _arcs(track: Track, density: Floats, model: Model) -> Iterator[slice]:
+    """Runs of nodes. Neighbours share one, unless a gap parts them."""
+    gps_s = track.gps_s
+    drag_m_s2 = 0.5 * model.ballistic_m2_kg * density * (track.velocity_m_s**2).sum(axis=1)
+    period_s = math.tau * np.sqrt(np.linalg.norm(track.position_m, axis=1) ** 3 / GM_M3_S2)
+    length_s = np.clip(_MAX_SPEED_LOSS_M_S / drag_m_s2, 1.5 * _MIN_ARC_S, period_s)
+    progress = np.cumsum(np.diff(gps_s, prepend=gps_s[:1]) / length_s)
+    first = 0
+    while first < len(gps_s) - 1:
+        last, stretched = np.searchsorted(progress, progress[first] + (1.0, 1.6), "right") - 1
+        # Take in a remainder that is too short to be an arc of its own.
+        if stretched == len(gps_s) - 1 or progress[stretched + 1] - progress[stretched] > 1:
+            last = stretched
+        yield slice(first, last + 1)
+        first = max(last, first + 1)
+        if first + 1 < len(gps_s) and progress[first + 1] - progress[first] > 0.25:
+            first += 1
