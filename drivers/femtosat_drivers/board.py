@@ -9,6 +9,9 @@ from femtosat_drivers.clock import Clock
 
 __all__ = ["Board", "ResetCause", "Supervisor"]
 
+SPI_MODES = {"adc": 1, "flash": 0, "radio": 0}
+"""The mode in which each of the board's SPI devices must be clocked."""
+
 
 class ResetCause(IntEnum):
     POWER_ON = 0

@@ -163,6 +163,7 @@ class FlightSoftware:
             recorder.request_housekeeping()
         recorder.minutes.add(measurement, time.ticks)
         recorder.add(record)
+        time.slips += self._clock.now() > time.tick_s + time.period_s
 
     def _stamp(self, measurement: Measurement) -> Record:
         accel, temp = accel_count(measurement.accel_m_s2), temp_count(measurement.temp_k)

@@ -72,7 +72,7 @@ STATUS_FIELDS = (
             Field(f"{device}_resets", 8, f"Times the {device} was reset or probed again"),
         )
     ),
-    Field("slips", 16, "Seconds for which the loop was too late to make a record"),
+    Field("slips", 16, "Seconds whose record was made late, or not at all"),
     Field("time_steps", 8, "Times the clock was stepped to follow the receiver"),
     Field("rejected_fixes", 16, "Fixes that disagreed with the clock or the previous fix"),
     Field("underflows", 12, "Frames cut short by the radio's FIFO running dry"),

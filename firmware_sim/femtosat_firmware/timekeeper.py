@@ -35,8 +35,10 @@ class Timekeeper:
         self.locked = False
         """The previous tick had its pulse."""
         self.slips = 0
+        """Seconds whose record was made late, or not at all."""
         self.steps = 0
         self._correction_s = 0.0
+        self._pulsing = False
         self._last_pulse_s: float | None = None
         self._last_fix_tick = 0
         self._proposed_origin = 0
@@ -73,7 +75,7 @@ class Timekeeper:
 
         The clock is set, or later stepped, only by a run of fixes that agree with each other.
         """
-        if not self.locked:
+        if not self._pulsing and (self.gps_s is not None or self._proposals >= _FIXES_TO_SET):
             self._follow_arrival()
         self._last_fix_tick = self.ticks
         if gps_s == self.gps_s:
@@ -96,6 +98,7 @@ class Timekeeper:
 
     def _follow_pulse(self) -> None:
         pulse_s = self._pps.take_edge()
+        self._pulsing = pulse_s is not None
         if pulse_s is None:
             self.locked = False
             return

@@ -11,6 +11,8 @@ from collections.abc import Callable
 
 from femtosat_drivers.clock import RealClock
 
+_MAX_LEAD_S = 0.5e-3
+
 
 class VirtualClock:
     """Jumps straight to whatever is waited for, running any events on the way."""
@@ -25,7 +27,7 @@ class VirtualClock:
 
     @property
     def time_s(self) -> float:
-        return self.elapse(0.0)
+        return self._time_s
 
     def now(self) -> float:
         return self._time_s * self._rate + self._offset_s
@@ -86,6 +88,10 @@ class WallClock(VirtualClock):
         self._host = RealClock()
         self._origin_s = self._host.now()
 
+    @property
+    def time_s(self) -> float:
+        return max(self._host.now() - self._origin_s, self._time_s)
+
     def now(self) -> float:
         return self.to_local(self.elapse(0.0))
 
@@ -97,8 +103,10 @@ class WallClock(VirtualClock):
             self._host.sleep_until(self._origin_s + min(time_s, self.next_event_s))
 
     def elapse(self, duration_s: float) -> float:
-        # Emulating the transfer takes real time of its own, so the bit time is not added.
-        super().advance_to(self._host.now() - self._origin_s)
+        super().advance_to(self.time_s + duration_s)
+        # A transfer is too short to sleep for, so this clock may run a little ahead of the host.
+        if self._time_s > self._host.now() - self._origin_s + _MAX_LEAD_S:
+            self._host.sleep_until(self._origin_s + self._time_s)
         return self._time_s
 
     def from_host(self, monotonic_s: float) -> float:

@@ -70,6 +70,12 @@ _TABLE_OF_GROUP = {
 }
 
 
+def applies_to(kind: str, config: BenchConfig) -> bool:
+    """Only an emulated device can be broken to order."""
+    table = _TABLE_OF_GROUP.get(kind.partition(".")[0])
+    return table is None or getattr(config, table).backend == "emulated"
+
+
 def index_count(kind: str, config: BenchConfig) -> int:
     """How many values `index` can take on this bench."""
     if kind == "link.station_out":
@@ -83,8 +89,8 @@ def check_fault(fault: Fault, config: BenchConfig) -> None:
     kind = FAULT_KINDS.get(name)
     if kind is None:
         raise InputError(f"there is no fault {name!r}; {did_you_mean(name, FAULT_KINDS)}")
-    table = _TABLE_OF_GROUP.get(name.partition(".")[0])
-    if table and getattr(config, table).backend != "emulated":
+    if not applies_to(name, config):
+        table = _TABLE_OF_GROUP[name.partition(".")[0]]
         raise InputError(f'{name} needs {table}.backend = "emulated"')
     if fault.duration_s is not None and not kind.lasts:
         in_seconds = name.startswith(("power.cut", "computer.stall"))

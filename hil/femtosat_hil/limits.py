@@ -81,7 +81,7 @@ class Limits:
                 event.end_s = now_s
                 ending()
             elif not working and part not in self._stopped:
-                self._stop(part, FaultEvent(f"{part} out of range", now_s, math.inf, None, 0.0))
+                self._stop(part, FaultEvent(f"thermal.{part}_stopped", now_s, math.inf, None, 0.0))
 
     def _stop(self, part: str, event: FaultEvent) -> None:
         self._injector.events.append(event)

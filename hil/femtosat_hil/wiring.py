@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from femtosat_drivers.board import Board, Supervisor
+from femtosat_drivers.board import SPI_MODES, Board, Supervisor
 from femtosat_drivers.bus import I2cBus, OutputPin, PulseInput, SpiDevice, Uart
 from femtosat_drivers.errors import DeviceError
 from femtosat_hil.clock import VirtualClock
@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_ADC_SPI_MODE = 1
-_FLASH_SPI_MODE = _RADIO_SPI_MODE = 0
+_MODE_OF_TABLE = {**SPI_MODES, "accelerometers": SPI_MODES["adc"]}
 
 
 class Wiring:
@@ -68,23 +67,23 @@ class Wiring:
         if chip:
             return (
                 EmulatedPin(chip.set_shutdown, self._clock),
-                self._emulated_spi("radio", chip, _RADIO_SPI_MODE, section.spi_hz),
+                self._emulated_spi("radio", chip, section.spi_hz),
             )
         return (
             self._real_pin("radio", "shutdown_gpio", section.shutdown_gpio),
-            self._real_spi("radio", section.spi, _RADIO_SPI_MODE, section.spi_hz),
+            self._real_spi("radio", section.spi, section.spi_hz),
         )
 
     def _accelerometers(self) -> tuple[SpiDevice, OutputPin, OutputPin]:
         section, adc = self._config.accelerometers, self._emulators.adc
         if adc and (sensors := self._emulators.accelerometers):
             return (
-                self._emulated_spi("accelerometers", adc, _ADC_SPI_MODE, section.spi_hz),
+                self._emulated_spi("accelerometers", adc, section.spi_hz),
                 EmulatedPin(adc.set_reset, self._clock),
                 EmulatedPin(sensors.set_supply, self._clock),
             )
         return (
-            self._real_spi("accelerometers", section.spi, _ADC_SPI_MODE, section.spi_hz),
+            self._real_spi("accelerometers", section.spi, section.spi_hz),
             self._real_pin("accelerometers", "reset_gpio", section.reset_gpio),
             self._real_pin("accelerometers", "power_gpio", section.power_gpio),
         )
@@ -111,15 +110,19 @@ class Wiring:
     def _flash(self) -> SpiDevice:
         section, chip = self._config.flash, self._emulators.flash
         if chip:
-            return self._emulated_spi("flash", chip, _FLASH_SPI_MODE, section.spi_hz)
-        return self._real_spi("flash", section.spi, _FLASH_SPI_MODE, section.spi_hz)
+            return self._emulated_spi("flash", chip, section.spi_hz)
+        return self._real_spi("flash", section.spi, section.spi_hz)
 
-    def _emulated_spi(self, device: str, chip: SpiTarget, mode: int, speed_hz: float) -> SpiDevice:
-        self.emulated_buses[device] = bus = EmulatedSpi(chip, self._clock, mode, speed_hz)
+    def _emulated_spi(self, device: str, chip: SpiTarget, speed_hz: float) -> SpiDevice:
+        self.emulated_buses[device] = bus = EmulatedSpi(
+            chip, self._clock, _MODE_OF_TABLE[device], speed_hz
+        )
         return bus
 
-    def _real_spi(self, device: str, path: str, mode: int, speed_hz: float) -> SpiDevice:
-        return self._open(device, lambda host: host.spi(device, path, mode, speed_hz))
+    def _real_spi(self, device: str, path: str, speed_hz: float) -> SpiDevice:
+        return self._open(
+            device, lambda host: host.spi(device, path, _MODE_OF_TABLE[device], speed_hz)
+        )
 
     def _real_pin(self, device: str, key: str, gpio: int | None) -> OutputPin:
         """Every output starts high: radio shut down, ADC out of reset, supplies on."""

@@ -82,7 +82,7 @@ def load_bench(path: str | PathLike[str] | None = None, /, **overrides: Any) -> 
 def bench_from_tables(
     tables: dict[str, Any], source: str, folder: Path | None = None
 ) -> BenchConfig:
-    version = tables.get("version", BENCH_VERSION)
+    version = next((value for key, value in tables.items() if key.lower() == "version"), None)
     if isinstance(version, int) and version != BENCH_VERSION:
         remedy = "upgrade femtosat" if version > BENCH_VERSION else f"write {BENCH_VERSION}"
         raise InputError(f"{source} has version {version}, which is not known here; {remedy}")

@@ -45,7 +45,7 @@ _SAMPLES = {
     "flight.stations": ["Svalbard"],
     "flight.gnss_on_s": 60,
     "flight.accelerometers_on_s": 180,
-    "accelerometers.reference_v": 4.096,
+    "accelerometers.reference_v": 2.4992,
     "accelerometers.power_gpio": 23,
     "accelerometers.calibration": "calibration.toml",
     "gnss.power_gpio": 24,

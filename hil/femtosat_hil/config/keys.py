@@ -1,4 +1,4 @@
-"""Lists every key of the bench file with its default and its docstring, for examples and docs."""
+"""The bench file's keys as TOML: each with its default and docstring, or as a bench has them."""
 
 import ast
 import inspect as python_inspect
@@ -60,6 +60,27 @@ def toml_value(value: Any) -> str:
     if isinstance(value, date):
         return value.isoformat().replace("+00:00", "Z")
     return json.dumps(value, ensure_ascii=False)
+
+
+def as_toml(config: BenchConfig) -> str:
+    """A bench file that gives `config`, holding only what differs from the defaults."""
+    return "\n".join([f"version = {config.version}", *_changes(config, "")]) + "\n"
+
+
+def _changes(section: msgspec.Struct, prefix: str) -> list[str]:
+    keys, inner = [], []
+    for field in msgspec.structs.fields(section):
+        name, value = field.name, getattr(section, field.name)
+        if value == field.default:
+            continue
+        if isinstance(value, msgspec.Struct):
+            inner += ["", f"[{prefix}{name}]", *_changes(value, f"{prefix}{name}.")]
+        elif isinstance(value, tuple) and value and isinstance(value[0], msgspec.Struct):
+            for entry in value:
+                inner += ["", f"[[{prefix}{name}]]", *_changes(entry, f"{prefix}{name}.")]
+        else:
+            keys.append(f"{name} = {toml_value(value)}")
+    return keys + inner
 
 
 def _attribute_docs(section: type) -> dict[str, str]:

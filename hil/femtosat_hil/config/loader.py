@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +17,10 @@ from femtosat_drivers.errors import InputError
 T = TypeVar("T")
 
 _CURLY_QUOTES = "\u201c\u201d\u2018\u2019"
+
+
+class _UnknownKeyError(Exception):
+    """Its arguments: the key as typed with its table, its bare name, and the table's keys."""
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
@@ -33,8 +37,14 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 def convert(data: dict[str, Any], kind: type[T], source: str, folder: Path | None = None) -> T:
     """Build `kind` from parsed TOML. Paths in it are taken from `folder`."""
+    info = inspect.type_info(kind)
     try:
-        return msgspec.convert(_tidy(data, inspect.type_info(kind), "", folder or Path()), kind)
+        return msgspec.convert(_tidy(data, info, "", folder or Path()), kind)
+    except _UnknownKeyError as error:
+        place, name, choices = error.args
+        homes = [home for home in _homes(name, info, "") if home]
+        hint = f"it belongs under [{homes[0]}]" if len(homes) == 1 else did_you_mean(name, choices)
+        raise InputError(f"{source}: unknown key {place}; {hint}") from None
     except msgspec.ValidationError as error:
         message, _, place = str(error).partition(" - at `$")
         key = place.strip(".`")
@@ -50,6 +60,15 @@ def did_you_mean(word: str, choices: Collection[str]) -> str:
     longer = [choice for choice in choices if choice.startswith(f"{word}_")]
     nearest = longer or difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def _homes(name: str, kind: inspect.Type, table: str) -> Iterator[str]:
+    """The tables that do have a key of this name."""
+    if isinstance(kind, inspect.StructType):
+        for field in kind.fields:
+            if field.encode_name == name and not isinstance(field.type, inspect.StructType):
+                yield table
+            yield from _homes(name, field.type, f"{table}.{field.encode_name}".lstrip("."))
 
 
 def _syntax_hint(line: str) -> str:
@@ -74,6 +93,8 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
     """Forgive case and spaces, resolve paths, and report what msgspec would report poorly."""
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key} must be a finite number")
+    if isinstance(value, str) and "\ufffd" in value:
+        raise InputError(f"{key} has a letter in an unknown code page; save the file as UTF-8")
     match kind, value:
         case inspect.Metadata(), str() if (kind.extra or {}).get("path") and value.strip():
             return str((folder / Path(value.strip()).expanduser()).absolute())
@@ -115,7 +136,7 @@ def _tidy_table(
     for typed, value in table.items():
         name = typed.strip().lower()
         if name not in fields:
-            raise InputError(f"unknown key {prefix}{typed}; {did_you_mean(name, fields)}")
+            raise _UnknownKeyError(prefix + typed, name, fields)
         if name in tidied:
             raise InputError(f"{prefix}{name} is given twice")
         tidied[name] = _tidy(value, fields[name], prefix + name, folder)

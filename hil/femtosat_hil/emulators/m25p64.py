@@ -137,6 +137,11 @@ class M25P64Emulator(Chip):
                 return self._refuse(mosi, now_s, "while a write is in progress")
         return self._commands[opcode](mosi, now_s)
 
+    @property
+    def busy(self) -> bool:
+        """Whether a write was under way when the chip was last called."""
+        return self._state.cycle is not None
+
     def set_write_protect(self, high: bool, now_s: float) -> None:
         """Drive the W# pin, which is high unless a test says otherwise."""
         self._state.write_protect_high = high

@@ -42,7 +42,7 @@ class Si4455Emulator(Chip):
     def __init__(
         self, section: Radio, rng: np.random.Generator, on_air: Callable[[Transmission], None]
     ) -> None:
-        super().__init__("Si4455")
+        super().__init__("radio")
         self._silicon = tables.REVISIONS[section.emulator.revision]
         self._core = Core(section, rng, on_air, self._draw, self._blame_host)
         self._spi_byte_s = 8 / section.spi_hz

@@ -8,12 +8,13 @@ from typing import NamedTuple, TextIO
 
 from vcd import VCDWriter
 
+from femtosat_drivers.board import SPI_MODES
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.bench import BenchConfig
 from femtosat_hil.trace.describe import bytes_received, bytes_sent
 from femtosat_hil.trace.events import DEVICES, MARK, line_rates
 from femtosat_hil.trace.file import TraceReader
-from femtosat_hil.trace.waveforms import SPI_MODES, Waveforms
+from femtosat_hil.trace.waveforms import Waveforms
 
 MAX_TICKS = 500_000_000
 """PulseView keeps a sample of every wire for every tick, busy or not."""

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from femtosat_hil.trace.describe import bytes_received, bytes_sent
 from femtosat_hil.trace.events import MARK, Event
 
-SPI_MODES = {"adc": 1, "flash": 0, "radio": 0}
 _I2C_QUARTER_BIT_S = 0.25 / 100e3
 _PPS_WIDTH_S = 1e-3
 

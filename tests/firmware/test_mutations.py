@@ -1,0 +1,76 @@
+"""Breaks the flight code on purpose, to show that the checks can fail."""
+
+import pytest
+from power_cuts import run_case, single_cuts
+
+from femtosat_drivers import m25p64
+from femtosat_firmware import flight, mount, page, ring, track, watchdog
+from femtosat_firmware.record import Record
+from femtosat_hil.emulators.m25p64_cells import Tear
+from femtosat_tools.campaign.invariants import broken_invariants
+from flight_rig import flown
+
+
+def complaints(*faults):
+    return "\n".join(broken_invariants(flown(400, *faults)))
+
+
+def sweep(stage, tear):
+    return [case for case in single_cuts(stage) if case.cuts[0].tear is tear][::-1]
+
+
+def finds(complaint, cases):
+    return any(complaint in str(run_case(case).failures) for case in cases)
+
+
+def test_no_write_enable(monkeypatch):
+    program = m25p64.M25P64.program
+
+    def without_wren(self, address, data):
+        with monkeypatch.context() as patch:
+            patch.setattr(m25p64, "_WREN", b"\x04")
+            program(self, address, data)
+
+    monkeypatch.setattr(m25p64.M25P64, "program", without_wren)
+    assert "PP without WREN" in complaints()
+
+
+def test_no_erase_after_a_cut_when_the_sector_looks_blank(monkeypatch):
+    erase = ring.Ring.erase_head_sector
+
+    def only_if_needed(self):
+        blank = not self.erasing and self.read(self.head, 0, 256) == page.BLANK_PAGE
+        return (blank and self._clock.now() > 0.4 and self.head % 256 == 0 < self.head) or erase(
+            self
+        )
+
+    cases = sweep("ring wrap", Tear.WEAK)
+    monkeypatch.setattr(ring.Ring, "erase_head_sector", only_if_needed)
+    assert finds("records lost", cases)
+
+
+def test_trusting_a_torn_record(monkeypatch):
+    monkeypatch.setattr(page, "_ZEROS_IN_A_BEGUN_SLOT", 0)
+    assert finds("never packed", sweep("first boot", Tear.SUBSET))
+
+
+def test_not_recovering_the_open_page(monkeypatch):
+    monkeypatch.setattr(mount, "salvage", lambda page: None)
+    assert finds("records lost", sweep("first boot", Tear.NOTHING))
+
+
+def test_swapped_fields(monkeypatch):
+    monkeypatch.setattr(flight, "Record", lambda a, t, x, y, z, time: Record(a, t, x, z, y, time))
+    assert "m out" in complaints()
+
+
+def test_not_carrying_a_fix_to_the_tick(monkeypatch):
+    monkeypatch.setattr(track.Track, "_carried", lambda self, fix_m, lead_s: fix_m)
+    assert "m out" in complaints()
+
+
+@pytest.mark.parametrize("fault", [(), ({"kind": "computer.hang", "at_s": 50, "index": 2},)])
+def test_a_watchdog_that_ignores_the_tasks(monkeypatch, fault):
+    feed = (lambda self, task: self._feed()) if fault else (lambda self, task: None)
+    monkeypatch.setattr(watchdog.Watchdog, "check_in", feed)
+    assert ("never reset" if fault else "watchdog fired") in complaints(*fault)

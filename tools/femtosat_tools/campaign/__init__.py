@@ -1,0 +1,1 @@
+"""Many seeded fault scenarios, each checked against the truth."""
