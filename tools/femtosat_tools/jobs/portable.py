@@ -1,0 +1,96 @@
+"""A bench that can fly on a computer which shares no folder with this one."""
+
+import contextlib
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Self, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from femtosat_drivers.errors import InputError
+from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.config.section import Section
+
+S = TypeVar("S", bound=Section)
+
+MAX_FILE_BYTES = 64_000_000
+
+
+class PortableBench(msgspec.Struct, frozen=True):
+    config: BenchConfig
+    """Each path in it is a key of `files`."""
+    files: dict[str, bytes]
+    """Compressed."""
+
+    @classmethod
+    def of(cls, config: BenchConfig) -> Self:
+        if real := config.real_devices:
+            raise InputError(
+                f"many flights cannot share the bench's real {', '.join(real)}; "
+                'set each backend to "emulated"'
+            )
+        files: dict[str, bytes] = {}
+
+        def pack(path: str) -> str:
+            name = f"{len(files)}/{Path(path).name}"
+            files[name] = zlib.compress(_read(Path(path)))
+            return name
+
+        return cls(_with_paths(config, pack), files)
+
+    @contextlib.contextmanager
+    def unpacked(self) -> Iterator[BenchConfig]:
+        """The bench again, its files in a folder that lasts as long as the block."""
+        if not self.files:
+            yield self.config
+            return
+        with tempfile.TemporaryDirectory(prefix="femtosat-") as folder:
+
+            def unpack(name: str) -> str:
+                path = Path(folder, name)
+                path.parent.mkdir()
+                path.write_bytes(zlib.decompress(self.files[name]))
+                return str(path)
+
+            try:
+                yield _with_paths(self.config, unpack)
+            except InputError as error:
+                # Name a file as its owner knows it, not by a copy that is about to vanish.
+                message = str(error)
+                for name in self.files:
+                    message = message.replace(str(Path(folder, name)), Path(name).name)
+                raise InputError(message) from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}, which the bench names: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES:,} bytes, too much to send to a worker")
+    return data
+
+
+def _with_paths(section: S, change: Callable[[str], str]) -> S:
+    """A copy with `change` applied to every key that is a `FilePath`, however deep."""
+    kind = inspect.type_info(type(section))
+    assert isinstance(kind, inspect.StructType)
+    changes: dict[str, object] = {}
+    for field in kind.fields:
+        value = getattr(section, field.name)
+        if isinstance(value, Section):
+            changes[field.name] = _with_paths(value, change)
+        elif isinstance(value, str) and _is_path(field.type):
+            changes[field.name] = change(value)
+    return msgspec.structs.replace(section, **changes)
+
+
+def _is_path(kind: inspect.Type) -> bool:
+    if isinstance(kind, inspect.UnionType):
+        return any(map(_is_path, kind.types))
+    return isinstance(kind, inspect.Metadata) and bool((kind.extra or {}).get("path"))
