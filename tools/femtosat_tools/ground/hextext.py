@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from femtosat_firmware.packet import HEADER_BYTES
 from femtosat_hil.textfile import detect_encoding
 from femtosat_tools.ground.payloads import Payload
 
@@ -28,7 +29,7 @@ _DUMP_ROW = re.compile(
 )
 _XXD_ROW = re.compile(r"\s*([0-9a-f]{4,8}): ((?:(?:[0-9a-f]{2}){1,2} )+) .*")
 _PREFIXED_BYTE = re.compile(r"(?:\b0x|\\x)([0-9a-f]+)")
-_SEPARATORS = re.compile(r"[\s,;:|_\-\[\](){}<>\"'`\u2018-\u201d]+")
+_SEPARATORS = re.compile(r"[\s,;:|_\-\[\](){}<>\"'`\u2018-\u201d\ufffd]+")
 
 
 class Line(NamedTuple):
@@ -45,20 +46,25 @@ def looks_like_text(start: bytes) -> bool:
 
 def hex_payloads(chunks: Iterable[bytes]) -> Iterator[Payload]:
     """A payload for each long line, and for each paragraph of short ones."""
+    for digits, received_unix_s in _paragraphs(_lines(chunks)):
+        if len(digits) > 2 * HEADER_BYTES:
+            yield Payload(bytes.fromhex(_even(digits)), received_unix_s)
+
+
+def _paragraphs(lines: Iterable[Line]) -> Iterator[tuple[str, float]]:
     digits, received_unix_s = "", math.nan
-    for line in _lines(chunks):
+    for line in lines:
         whole = len(line.digits) >= _WHOLE_LINE_DIGITS
         if digits and (whole or line.opens_frame or len(digits) > _MAX_PIECE_CHARS):
-            yield Payload(_whole_bytes(digits), received_unix_s)
+            yield digits, received_unix_s
             digits, received_unix_s = "", math.nan
         if not math.isnan(line.received_unix_s):
             received_unix_s = line.received_unix_s
         digits += line.digits
         if whole:
-            yield Payload(_whole_bytes(digits), received_unix_s)
+            yield digits, received_unix_s
             digits, received_unix_s = "", math.nan
-    if digits:
-        yield Payload(_whole_bytes(digits), received_unix_s)
+    yield digits, received_unix_s
 
 
 def hex_stream(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -66,16 +72,17 @@ def hex_stream(chunks: Iterable[bytes]) -> Iterator[bytes]:
     digits = ""
     for line in _lines(chunks):
         if line.opens_frame and line.digits:
-            digits = digits[: len(digits) // 2 * 2]
+            digits = _even(digits)
         digits += line.digits
         if len(digits) > _MAX_PIECE_CHARS:
-            yield _whole_bytes(digits)
-            digits = digits[len(digits) // 2 * 2 :]
-    yield _whole_bytes(digits)
+            yield bytes.fromhex(digits[:_MAX_PIECE_CHARS])
+            digits = digits[_MAX_PIECE_CHARS:]
+    yield bytes.fromhex(_even(digits))
 
 
-def _whole_bytes(digits: str) -> bytes:
-    return bytes.fromhex(digits[: len(digits) // 2 * 2])
+def _even(digits: str) -> str:
+    """A packet with one digit too many must come out short, so that it cannot pass for whole."""
+    return digits[:-3] if len(digits) % 2 else digits
 
 
 def _lines(chunks: Iterable[bytes]) -> Iterator[Line]:

@@ -1,0 +1,64 @@
+"""Packets of which no copy decodes alone."""
+
+import random
+
+import numpy as np
+import pytest
+
+from captures import NEAR, as_set, bit_string, closed_page, damaged, flight, packet_of, since_boot
+from femtosat_firmware.frame import build_frame
+from femtosat_tools import decode
+from femtosat_tools.ground import packed_records
+
+PACKETS, RECORDS = flight(40)
+
+
+def station(seed, wrong_bytes, packets=PACKETS):
+    rng = random.Random(seed)
+    return b"".join(
+        damaged(build_frame(packet), rng.sample(range(4, 259), wrong_bytes), rng)
+        for packet in packets
+    )
+
+
+@pytest.mark.parametrize(("copies", "wrong_bytes"), [(2, 17), (2, 20), (3, 30), (5, 50), (12, 60)])
+def test_scattered_damage(copies, wrong_bytes):
+    stations = [station(seed, wrong_bytes) for seed in range(copies)]
+    summary = decode(*stations, near=NEAR).summary
+    assert (summary.uncorrectable, summary.combined, summary.duplicated) == (40 * copies, 40, 0)
+    assert as_set(packed_records(*stations)) == set(RECORDS)
+
+
+def test_three_copies_at_a_bit_error_rate_of_two_in_a_hundred():
+    bits = bit_string(b"".join(build_frame(packet)[4:] for packet in PACKETS) * 3)
+    heard = np.packbits(bits ^ (np.random.default_rng(0).random(len(bits)) < 0.02)).tobytes()
+    assert decode(heard, near=NEAR).summary.combined == 40
+
+
+def test_long_bursts_in_different_places():
+    rng, frame = random.Random(0), build_frame(PACKETS[0])
+    copies = damaged(frame, range(20, 110), rng), damaged(frame, range(130, 259), rng)
+    assert as_set(packed_records(*copies)) == set(RECORDS[:13])
+
+
+def test_a_cut_frame_mends_a_torn_page():
+    page = damaged(closed_page(PACKETS[0]), range(10, 80), random.Random(0))
+    assert as_set(packed_records(page, build_frame(PACKETS[0])[:120])) == set(RECORDS[:13])
+
+
+def test_packets_that_share_a_header_and_most_bytes_are_kept_apart():
+    records = [since_boot(n, boot=0) for n in range(30)]
+    packets = [packet_of([record]) for record in records]
+    assert as_set(packed_records(*(station(seed, 24, packets) for seed in range(3)))) == set(
+        records
+    )
+
+
+def test_different_packets_with_one_header_never_blend():
+    others, _ = flight(40, seed=1)
+    assert len(packed_records(station(0, 17), station(1, 17, others))) == 0
+
+
+def test_a_packet_that_also_came_whole_does_not_count_as_combined():
+    summary = decode(station(0, 18), station(1, 18), station(2, 0), near=NEAR).summary
+    assert (summary.packets, summary.combined, summary.duplicated) == (40, 0, 0)
