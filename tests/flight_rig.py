@@ -90,6 +90,7 @@ class LogRig:
         self.recorder = Recorder(
             7, self.ring, backlog, Watchdog(self), lambda: blank_status, self._send_live
         )
+        self.recorder.wait_for_flash()
         self.recorder.boot()
 
     def add(self, record):

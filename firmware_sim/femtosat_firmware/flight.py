@@ -77,6 +77,9 @@ class FlightSoftware:
         """Sleep until the next tick, then run the second that follows it."""
         time, sensors, navigator = self.time, self.sensors, self.navigator
         recorder, downlink, sleep_until = self.recorder, self.downlink, self._clock.sleep_until
+        if time.ticks == 0:
+            recorder.wait_for_flash()
+            time.start()
         tick_s, slot_s = time.tick_s, time.period_s / SLOTS_PER_SECOND
 
         sleep_until(tick_s)
@@ -171,7 +174,7 @@ class FlightSoftware:
         if gps_s is None:
             uptime = _hundredths(self.time.uptime_s)
             return Record(accel, temp, NO_POSITION, TimeBase.SINCE_BOOT, boot, uptime)
-        if not self.navigator.has_position:
+        if self.navigator.fixed_tick != self.time.ticks:
             return Record(accel, temp, NO_POSITION, TimeBase.HELD_OVER, boot, 100 * gps_s)
         x, y, z = self.navigator.track.position_m
         step_m = POSITION_STEP_M

@@ -33,8 +33,8 @@ class Navigator:
         self._watchdog = watchdog
         self.track = Track(settings.coast_s)
         self.health = Health(self._start)
-        self.has_position = False
-        """`track.position_m` is a fix for the current tick."""
+        self.fixed_tick: int | None = None
+        """The latest tick for which `track.position_m` was a fix, and not a prediction."""
         self.expects_fix = False
         """The receiver had a fix last second, and this second's has not come yet."""
         self.listen_from_slot: int | None = None
@@ -52,7 +52,6 @@ class Navigator:
     def begin_second(self, seconds_passed: int) -> None:
         for _ in range(seconds_passed):
             self.track.next_second()
-        self.has_position = False
         self.expects_fix, self._had_fix = self._had_fix, False
         if self._is_wanted():
             self._watch_receiver()
@@ -79,9 +78,9 @@ class Navigator:
         second = round(fix.gps_time_s)
         if self._time.hear_fix(second):
             self.listen_from_slot, self.expects_fix = None, False
-            self.has_position = self.track.hear_fix(
-                to_ecef(fix.lat_deg, fix.lon_deg, fix.alt_hae_m), second - fix.gps_time_s
-            )
+            fix_m = to_ecef(fix.lat_deg, fix.lon_deg, fix.alt_hae_m)
+            if self.track.hear_fix(fix_m, second - fix.gps_time_s):
+                self.fixed_tick = self._time.ticks
         elif self._time.gps_s is None:
             self.expects_fix = False
         else:

@@ -1,5 +1,6 @@
 """The storage task: gets every record into flash, or failing that onto the air."""
 
+import contextlib
 from collections.abc import Callable
 
 from femtosat_drivers.errors import DeviceError
@@ -52,11 +53,12 @@ class Recorder:
         self._housekeeping_due = True
         self._housekeeping_sequence = 0
 
+    def wait_for_flash(self) -> None:
+        """An erase carries on through a watchdog reset, and records need the boot count."""
+        with contextlib.suppress(DeviceError):  # `boot` finds the same trouble, and counts it.
+            self._ring.wait_until_idle()
+
     def boot(self) -> None:
-        try:
-            self._ring.wait_until_idle()  # An erase carries on through a watchdog reset.
-        except DeviceError:
-            self.health.errors += 1
         self.health.revive()
         self.has_work = True
 

@@ -23,8 +23,7 @@ class Timekeeper:
     def __init__(self, clock: Clock, pps: PulseInput) -> None:
         self._clock = clock
         self._pps = pps
-        self._boot_s = clock.now()
-        self.tick_s = self._boot_s
+        self.tick_s = self._boot_s = clock.now()
         """When the current second began, on the local clock."""
         self.period_s = 1.0
         """One true second, on the local clock."""
@@ -56,6 +55,10 @@ class Timekeeper:
             return TimeSource.PPS
         has_fixes = self.ticks - self._last_fix_tick <= 1
         return TimeSource.FIXES_ONLY if has_fixes else TimeSource.HOLDOVER
+
+    def start(self) -> None:
+        """Make this instant tick 0, from which uptime counts."""
+        self.tick_s = self._boot_s = self._clock.now()
 
     def next_second(self) -> int:
         """Move to the next tick, skipping any that are already over. Returns the seconds moved."""

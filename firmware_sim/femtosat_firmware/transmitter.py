@@ -31,7 +31,7 @@ class Transmitter:
         self.underflows = 0
         self.awake = False
         if config is None:
-            self.shut_down()
+            self.health.switch_off()  # SDN is high from reset, and stays so.
 
     def maintain(self, tick: int) -> None:
         """Once a second. A sleeping radio is checked too, since a latch-up drains the battery."""

@@ -29,6 +29,8 @@ Handler = Callable[[bytes, float], bytes]
 _POWER_UP = int(Command.POWER_UP)
 _RESEND = 0x04
 
+UNDERFLOW_MESSAGE = "the TX FIFO ran dry in the middle of a frame"
+
 
 class Core:
     def __init__(
@@ -286,7 +288,7 @@ class Core:
         self._transmitter.empty()
         self.enter(READY, now_s)
         if not self.underflow_excused:
-            self._blame_host(now_s, "the TX FIFO ran dry in the middle of a frame")
+            self._blame_host(now_s, UNDERFLOW_MESSAGE)
 
     def _end_frame(self, now_s: float) -> bool:
         self._sending = False

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator, Mapping
 
+from femtosat_drivers.board import SPI_MODES
 from femtosat_hil.trace.describe import bytes_received, bytes_sent
 from femtosat_hil.trace.events import MARK, Event
 

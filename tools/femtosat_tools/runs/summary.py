@@ -6,6 +6,8 @@ from typing import Any
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
+from femtosat_hil.emulators.chip import Violation
+from femtosat_hil.emulators.si4455_core import UNDERFLOW_MESSAGE
 from femtosat_tools.progress import span_text
 from femtosat_tools.runs.accounting import UNEXPLAINED
 from femtosat_tools.runs.flying import Ending, Flown
@@ -22,6 +24,17 @@ _ENDINGS = {
 }
 
 
+def misuses(bench: Bench) -> list[Violation]:
+    """The emulators' violations, less the underflows that a stalled or real host cannot help."""
+
+    def excused(violation: Violation) -> bool:
+        stalls_s = bench.computer.ledger.stalls_s
+        stalled = any(start_s <= violation.time_s <= end_s + 0.1 for start_s, end_s in stalls_s)
+        return violation.message == UNDERFLOW_MESSAGE and (stalled or bool(bench.config.real_devices))
+
+    return [violation for violation in bench.violations if not excused(violation)]
+
+
 def problems(flown: Flown) -> list[str]:
     """Why the run failed as a test of the flight software; empty if it did not."""
     account, found = flown.account, []
@@ -29,7 +42,7 @@ def problems(flown: Flown) -> list[str]:
         found.append(f"{account.false_records:,} decoded records differ from what was packed")
     if UNEXPLAINED in account.lost:
         found.append(f"{account.lost[UNEXPLAINED]:,} seconds are missing with no cause")
-    if violations := flown.bench.violations:
+    if violations := misuses(flown.bench):
         found.append(f"a chip was misused, first the {violations[0]}")
     return found
 
@@ -61,7 +74,7 @@ def summarise(flown: Flown) -> dict[str, Any]:
         "false_records": account.false_records,
         "slips": flown.slips,
         "boots": len(bench.computer.ledger.boots_s),
-        "emulator_violations": sum(chip.violation_count for chip in bench.emulators),
+        "emulator_violations": len(misuses(bench)),
         "frames_sent": len(set(flown.frames.time_s)),
         "frames_heard": sum(flown.frames.heard),
         "passes": [one._asdict() for one in in_view],
