@@ -60,7 +60,8 @@ def _axis_checks(name: str) -> tuple[Check, Check]:
 
 def _run(bench: Bench) -> Iterator[Result]:
     axes = bench.config.axes
-    if axes == 1 and isinstance(bench.world, TableWorld):
+    emulated = bench.config.accelerometers.backend == "emulated"
+    if axes == 1 and emulated and isinstance(bench.world, TableWorld):
         bench.world.turn((1, 0, 0))
     warm_up(bench)
     yield (identity := ADC_ID.measured(_read_part(bench)))
@@ -106,7 +107,8 @@ def _read_part(bench: Bench) -> str:
 def _gravity(bench: Bench, taken: Dwell) -> Result:
     config = bench.config
     felt_m_s2 = math.hypot(*taken.mean_body_m_s2(bench.calibration))
-    if config.axes == 1 and bench.emulators.adc is None and felt_m_s2 < _UPRIGHT_G * G_M_S2:
+    real = config.accelerometers.backend == "real"
+    if config.axes == 1 and real and felt_m_s2 < _UPRIGHT_G * G_M_S2:
         return GRAVITY.skipped("stand the board with x up or down, since only x is fitted")
     if bench.calibration.scale_v_per_m_s2 == Calibration().scale_v_per_m_s2:
         doubt = "wide limits, as the sensors are not calibrated"
