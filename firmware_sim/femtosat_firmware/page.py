@@ -20,9 +20,10 @@ STATUS_OFFSET = 255
 PAGES_PER_SECTOR = 256
 BLANK_PAGE = b"\xff" * PAGE_BYTES
 
+WHOLE = 0xFF
+"""The status of a page programmed in one go. It is either a codeword or worthless."""
 IN_ORDER = 0x3F
-"""Both top bits clear: programmed a record at a time. Bit n is then the parity of pair n.
-A page programmed in one go keeps FF, and is either a codeword or worthless."""
+"""Both top bits clear: programmed a record at a time. Bit n is then the parity of pair n."""
 
 # An upset in an erased slot must not pass for the start of a record.
 _ZEROS_IN_A_BEGUN_SLOT = 8
