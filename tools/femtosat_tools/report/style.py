@@ -1,0 +1,101 @@
+"""How every plot looks, and how it becomes SVG that is the same each time."""
+
+import contextlib
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+# Okabe and Ito's colours, which stay distinct with any common colour blindness.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PINK, SKY = "#cc79a7", "#56b4e9"
+INK, GREY, PALE = "#1c2733", "#7a8694", "#e3e8ee"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK, GREY)
+
+_SETTINGS: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.formatter.limits": (-5, 8),
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.labelcolor": INK,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9.5,
+    "grid.color": PALE,
+    "legend.borderaxespad": 0.2,
+    "legend.columnspacing": 1.2,
+    "legend.frameon": False,
+    "legend.handlelength": 1.3,
+    "legend.handletextpad": 0.5,
+    "lines.linewidth": 1.2,
+    "svg.fonttype": "none",  # The browser has glyphs that matplotlib's font lacks.
+    "svg.hashsalt": "femtosat",
+    "text.color": INK,
+    "text.parse_math": False,
+    "xtick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.color": GREY,
+    "ytick.labelcolor": INK,
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@contextlib.contextmanager
+def plot_style() -> Iterator[None]:
+    """Our settings over matplotlib's defaults, whatever the user's matplotlibrc says."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with matplotlib.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def legend(axes: Axes, columns: int = 4) -> None:
+    """Above the plot, where it hides nothing. A label used twice is listed once."""
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        axes.legend(
+            entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns
+        )
+
+
+def to_svg(figure: Figure) -> bytes:
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                _label_without_mathtext(axis)
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
+    return printable(text.getvalue()).encode()
+
+
+def printable(text: str) -> str:
+    """One control character in a name would otherwise spoil a whole picture."""
+    return _NOT_IN_XML.sub("\ufffd", text)
+
+
+def _label_without_mathtext(axis: Axis) -> None:
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,), numticks=8))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _power_of_ten(value)))
+
+
+def _power_of_ten(value: float) -> str:
+    exponent = math.floor(math.log10(value) + 1e-9)
+    digits = f"{value / 10.0**exponent:.3g}"
+    return f"{'' if digits == '1' else f'{digits}×'}10{str(exponent).translate(_SUPERSCRIPTS)}"
