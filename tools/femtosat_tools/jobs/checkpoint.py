@@ -1,8 +1,6 @@
 """Finished results on disk: one MessagePack file each, named by a digest of what made it."""
 
-import contextlib
 import hashlib
-import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -17,7 +15,6 @@ from femtosat_tools.outputs import replacing
 R = TypeVar("R")
 
 CHECKPOINT_VERSION = 1
-_FILE_NAME = re.compile(r"[0-9a-f]{32}\.msgpack|\.[0-9a-f]{32}\.msgpack\.\d+\.part")
 
 
 class _File(msgspec.Struct):
@@ -60,12 +57,3 @@ class Checkpoint(Generic[R]):
         # JSON, because a seed may be longer than MessagePack's integers.
         described = msgspec.json.encode((self._maker, task), order="deterministic")
         return self._folder / f"{hashlib.sha256(described).hexdigest()[:32]}.msgpack"
-
-
-def discard_checkpoint(folder: Path) -> None:
-    """Delete the saved results, and the folder unless something else is in it."""
-    for path in folder.glob("*"):
-        if _FILE_NAME.fullmatch(path.name):
-            path.unlink()
-    with contextlib.suppress(OSError):
-        folder.rmdir()

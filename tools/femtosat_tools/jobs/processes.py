@@ -93,6 +93,7 @@ def _serve(function: Callable[[Any], Any], pipe: "Connection[Any, Any]") -> None
     with contextlib.suppress(EOFError, OSError):  # The parent has gone.
         while True:
             task = pipe.recv()
+            outcome: tuple[Any, Exception | None]
             try:
                 outcome = function(task), None
             except Exception as error:

@@ -1,0 +1,166 @@
+"""`femtosat swarm`: fly many satellites that share the stations."""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from femtosat_drivers.errors import InputError
+from femtosat_firmware.packet import MAX_SATELLITE
+from femtosat_tools.cli import EXIT_FAILED
+from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_or_reentry
+from femtosat_tools.jobs import add_job_arguments
+from femtosat_tools.outputs import check_output_folder
+from femtosat_tools.progress import progress
+
+if TYPE_CHECKING:
+    from femtosat_hil.config.bench import BenchConfig
+    from femtosat_tools.swarm.plan import Plan
+
+Number = TypeVar("Number", int, float)
+
+_MAX_SATELLITES = MAX_SATELLITE + 1
+_USUAL_PLANES = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bench(parser)
+    parser.add_argument(
+        "--satellites",
+        type=_within(1, _MAX_SATELLITES),
+        default=12,
+        metavar="N",
+        help=f"how many, up to {_MAX_SATELLITES} (default: 12)",
+    )
+    parser.add_argument(
+        "--planes",
+        type=_within(1, _MAX_SATELLITES),
+        metavar="P",
+        help=f"how many orbital planes they are dealt into (default: {_USUAL_PLANES})",
+    )
+    parser.add_argument(
+        "--plane-spacing",
+        type=_within(0.0, 360.0),
+        metavar="DEG",
+        help="between the planes' ascending nodes (default: 180/P)",
+    )
+    parser.add_argument(
+        "--ballistic-spread",
+        type=_within(0.0, 90.0),
+        default=10.0,
+        metavar="PERCENT",
+        help="Cd A/m is uniform within this much of the bench's (default: 10)",
+    )
+    parser.add_argument(
+        "--ejection-spread",
+        type=_within(0.0, 100.0),
+        default=0.5,
+        metavar="M/S",
+        help="standard deviation of the ejection velocity on each axis (default: 0.5)",
+    )
+    parser.add_argument(
+        "--time-slots",
+        type=_within(1, _MAX_SATELLITES),
+        metavar="N",
+        help="satellites on a channel take turns, one second in N (default: at most 8)",
+    )
+    parser.add_argument(
+        "--channels",
+        type=_within(1, 64),
+        metavar="N",
+        help="radio channels (default: enough to give each satellite a slot of its own)",
+    )
+    parser.add_argument(
+        "--no-comparison",
+        action="store_true",
+        help="do not fly again without slots and channels, which halves the work",
+    )
+    parser.add_argument(
+        "--duration",
+        type=duration_or_reentry,
+        default="6h",
+        metavar="TIME",
+        help="such as 90m, 6h or 2d, or reentry (default: 6h)",
+    )
+    add_seed(parser)
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where to write, or an unfinished swarm to resume (default: a new out/swarm-N)",
+    )
+    add_job_arguments(parser)
+    add_force(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from femtosat_hil.config.bench import load_bench
+    from femtosat_hil.radio_setup import radio_warnings
+    from femtosat_tools.runs.folder import REPORT
+    from femtosat_tools.swarm.flying import CHECKPOINT, fly_swarm
+    from femtosat_tools.swarm.folder import write_results
+    from femtosat_tools.swarm.summary import describe
+
+    bench = load_bench(args.bench)
+    plan = _plan(args, bench)
+    folder = args.out or _first_free_folder()
+    check_output_folder(folder, args.force or (folder / CHECKPOINT).is_dir())
+    for warning in radio_warnings(bench.radio):
+        print(f"warning: {warning}", file=sys.stderr)
+
+    try:
+        with progress("swarm") as report:
+            swarm = fly_swarm(
+                bench,
+                plan,
+                folder,
+                compare=not args.no_comparison,
+                workers=args.jobs,
+                scheduler=args.scheduler,
+                report=report,
+            )
+        summary = write_results(swarm, folder)
+    finally:
+        if (folder / CHECKPOINT).is_dir():
+            advice = f"Finished flights are saved; to resume, run it again with --out {folder}"
+            print(advice, file=sys.stderr)
+    print(describe(summary), f"Results are in {folder}; open {REPORT}", sep="\n", file=sys.stderr)
+    return EXIT_FAILED if summary["problems"] else 0
+
+
+def _plan(args: argparse.Namespace, bench: "BenchConfig") -> "Plan":
+    from femtosat_tools.swarm.plan import Plan, choose_access
+
+    planes = args.planes or _USUAL_PLANES
+    if args.planes and planes > args.satellites:
+        raise InputError(f"{planes} planes need at least {planes} satellites; lower --planes")
+    return Plan(
+        satellites=args.satellites,
+        planes=min(planes, args.satellites),
+        plane_spacing_deg=180 / planes if args.plane_spacing is None else args.plane_spacing,
+        ballistic_spread_percent=args.ballistic_spread,
+        ejection_spread_m_s=args.ejection_spread,
+        access=choose_access(args.satellites, bench.flight, args.time_slots, args.channels),
+        duration_s=args.duration,
+        seed=args.seed,
+    )
+
+
+def _within(low: Number, high: Number) -> Callable[[str], Number]:
+    def parse(text: str) -> Number:
+        try:
+            if low <= (number := type(low)(text)) <= high:
+                return number
+        except ValueError:
+            pass
+        kind = "whole number" if isinstance(low, int) else "number"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {low:g} to {high:g}")
+
+    return parse
+
+
+def _first_free_folder() -> Path:
+    folders = (Path("out", f"swarm-{n}") for n in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
