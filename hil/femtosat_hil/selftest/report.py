@@ -17,7 +17,8 @@ HEADING = _ROW.format("", "Check", "Value", "Unit", "Limits", "Note")
 
 def row(result: Result) -> str:
     check = result.check
-    name, note = f"{check.device}.{check.name}", " ".join(result.message.split())
+    name = f"{check.device}.{check.name}"
+    note = ". ".join(line.rstrip(".") for line in result.message.splitlines())
     cells = result.outcome, name, shown(result.value), check.unit, check.limits, note
     return _ROW.format(*cells).rstrip()
 
