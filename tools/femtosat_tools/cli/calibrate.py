@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
         print("The earlier tare no longer holds, and is left out.", file=sys.stderr)
     if writes:
         print(
-            "To fly it, name it as accelerometers.calibration in the bench file.", file=sys.stderr
+            "To use it, name it as accelerometers.calibration in the bench file.", file=sys.stderr
         )
     return 0
 
