@@ -24,7 +24,7 @@ from femtosat_hil.emulators.si4455 import Si4455Emulator
 from femtosat_hil.world.table import TableWorld
 
 SDN, ADC_RESET, PPS = 5, 18, 27
-GROUND_SPI, GROUND_SDN = "/dev/spidev1.1", 23
+GROUND_SPI, GROUND_SDN = "/dev/spidev1.1", 4
 BIT_RATE = 9600
 """At this rate a transfer may be 27 ms late, which a shared machine can manage."""
 
