@@ -11,6 +11,7 @@ from femtosat_drivers.errors import InputError
 _SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 50
 _ROW = "row number"
+_BEYOND = "beyond_the_header"
 _MISSING = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
 _DECIMAL_MARK = r"^[+-]?(\d*{0}(\d{{1,2}}|\d{{4,}})|(0|\d{{4,}}){0}\d+|\d+{0}\d+e.*|.*{1}.*{0}\d+)$"
 """Numbers in which the first mark cannot be separating thousands."""
@@ -45,7 +46,7 @@ class Sheet:
         _require(names, required, source)
         body = text[sum(len(line) + 1 for line in lines[: row + 1]) :]
         labels = [name if name not in names[:n] else f"{name} {n}" for n, name in enumerate(names)]
-        labels.append("beyond the header")
+        labels.append(_BEYOND)
         try:
             frame = pl.read_csv(
                 (separator * len(names) + "\n" + _unpad_quotes(body, separator)).encode(),
@@ -58,9 +59,12 @@ class Sheet:
             raise InputError(f"{source} has a quote that is never closed; repair the CSV") from None
         sheet = cls(frame, source, first_row=row + 2)
         sheet._drop_all_but_data(_plain(labels[0]), next(iter(required)))
-        sheet._refuse(
-            "beyond_the_header", sheet.text("beyond_the_header") != "", "is a stray value"
-        )
+        overlong = sheet._frame[_ROW].filter(sheet.text(_BEYOND) != "")
+        if len(overlong):
+            raise InputError(
+                f"{source}, row {overlong[0]} has more values than the header has names; "
+                "save it with decimal points, and quote text that holds the separator"
+            )
         return sheet
 
     def __contains__(self, name: str) -> bool:
@@ -135,9 +139,9 @@ class Sheet:
     def _drop_all_but_data(self, first: str, key: str) -> None:
         """Blank lines, comments, footers, and the header again where files were joined."""
         filled = pl.sum_horizontal(pl.exclude(_ROW).str.strip_chars().str.len_bytes() > 0)
-        self._frame = self._frame.filter(
-            filled > 1, ~self.text(first).str.starts_with("#"), self.text(key) != key
-        )
+        start = self.text(first)
+        remark = ((filled == 1) & start.str.contains("^[a-z(]")) | start.str.starts_with("#")
+        self._frame = self._frame.filter(filled > 0, ~remark, self.text(key) != key)
 
     def _refuse(self, name: str, wrong: pl.Series, problem: str) -> None:
         if wrong.any():

@@ -37,7 +37,7 @@ class SpaceWeather:
         self._path = path
         self._days: dict[date, Indices] = {}
         text = read_text(path, "space-weather file", MAX_BYTES)
-        is_csv = re.search(r"(?i)f10\.7[_ ]obs|ap[_ ]avg", text[:10_000])
+        is_csv = re.search(r"(?i)f10\.7[_ ]obs[_ ]center|ap_avg", text[:10_000])
         rows = sorted((_csv_rows if is_csv else _text_rows)(text, path), key=lambda row: row[0])
         if not rows:
             raise InputError(f"{path} holds no space weather; use CelesTrak's SW-All.txt or .csv")

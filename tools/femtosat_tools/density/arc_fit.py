@@ -22,7 +22,7 @@ _BLOCKS = 16
 _UNKNOWNS = 7
 _SHAPE_TERMS = 8
 """Legendre polynomials in time, for air that leaves the model's shape within an arc."""
-_SHAPE_PRIOR = 0.3
+_SHAPE_PRIOR = 0.1
 _SHAPE_EVIDENCE = 3.0
 """They are used only if they cut the slow part of the residuals' power by this factor."""
 _GRAVITY_ERROR_M_S2 = 4e-8
@@ -179,7 +179,10 @@ def _allow_for_shape(
         return 0.0, unit * math.sqrt(plain_m2 * _inverse(normal[:_UNKNOWNS, :_UNKNOWNS])[6, 6])
     shapes = legvander(np.linspace(-1, 1, len(density)), _SHAPE_TERMS)
     share = unit * density @ shapes / density.sum()
-    return float(share @ solution[6:]), math.sqrt(shaped_m2 * share @ inverse[6:, 6:] @ share)
+    change = float(share @ solution[6:])
+    formal = math.sqrt(shaped_m2 * share @ inverse[6:, 6:] @ share)
+    # Finer shape than the polynomials hold is left over, in proportion to what they found.
+    return change, math.hypot(formal, change / 3)
 
 
 def _noise_power_m2(residuals_m: Floats, unknowns: int) -> float:

@@ -22,6 +22,7 @@ from femtosat_tools.density.axes import (
 )
 from femtosat_tools.density.minutes import Minutes, Seconds, noise_m_s2
 
+_BIAS_ALONG_DRAG = 3**-0.5
 _SHAPE_ERROR = 0.05
 """The share of drag's scatter within a minute that may be mistaken for noise."""
 
@@ -75,18 +76,16 @@ def with_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
 def without_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
     """Bias cannot be removed, only bounded by how the magnitudes depart from the model's shape."""
     noise = noise_m_s2(seconds.accel_m_s2)
-    design = np.column_stack([np.ones_like(minutes.square), minutes.drag_square])
-    scale = np.maximum(minutes.square, 1e-12)
-    intercept, slope = np.linalg.lstsq(design / scale[:, None], minutes.square / scale)[0]
-    weakest = float(np.quantile(minutes.square, 0.02))
-    floor = float(np.clip(intercept, min(3 * noise**2, weakest), weakest))
-    fitted = np.maximum(design @ (intercept, slope), 0)
-    wobble_m_s2 = float(np.median(np.abs(np.sqrt(minutes.square) - np.sqrt(fitted))))
-    bias_m_s2 = math.hypot(
-        math.sqrt(max(floor - 3 * noise**2, 0)), 2 * wobble_m_s2, CALIBRATED_BIAS_M_S2
-    )
+    length_m_s2 = np.sqrt(np.maximum(minutes.square - 3 * noise**2, 0))
+    scale_m_s2 = np.sqrt(np.maximum(minutes.square, 1e-12))
+    design = np.column_stack([np.ones_like(length_m_s2), np.sqrt(minutes.drag_square)])
+    line = np.linalg.lstsq(design / scale_m_s2[:, None], length_m_s2 / scale_m_s2)[0]
+    wobble_m_s2 = float(np.median(np.abs(length_m_s2 - design @ line)))
+    seen_m_s2 = math.hypot(line[0], 3 * wobble_m_s2)
+    bias_m_s2 = math.hypot(seen_m_s2, CALIBRATED_BIAS_M_S2)
+    floor = 3 * noise**2 + min(seen_m_s2, float(length_m_s2.min())) ** 2 / 2
     signal = minutes.square - floor
-    cross = 2 * np.sqrt(np.maximum(signal, 0)) * bias_m_s2 / math.sqrt(3)
+    cross = 2 * np.sqrt(np.maximum(signal, 0)) * bias_m_s2 * _BIAS_ALONG_DRAG
     errors = np.column_stack([cross, np.full_like(cross, bias_m_s2**2 + noise**2 / 2)])
     shape, unknown = np.ones_like(cross), np.full_like(cross, np.nan)
     per_minute = noise / np.sqrt(minutes.seconds)

@@ -28,6 +28,7 @@ _METHOD_SIGMA = 0.015
 _LEAST_NOISE_M = 2.0
 _ASSUMED_NOISE_M = 30.0
 """In semi-major axis, where there are too few sets to measure it."""
+_GENTLE_FALL_M_S = 5000 / 86400
 _OUTLIER_SIGMAS = 5.0
 
 _Between = Callable[[ElementSet, ElementSet], Decay]
@@ -56,7 +57,7 @@ def _retrieve(frame: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     if len(sets) < 2 or sets[-1].gps_s - sets[0].gps_s < _MIN_SPAN_S:
         warn("it takes two element sets, an orbit or more apart, to see any decay")
         return []
-    noise_m = _noise_m(_excess_m(sets, between)[0])
+    noise_m = _noise_m(sets, _excess_m(sets, between)[0])
     rows = []
     for first, last, note in _spans(sets, noise_m):
         decays = [between(*pair) for pair in itertools.pairwise(sets[first : last + 1])]
@@ -118,12 +119,14 @@ def _excess_m(sets: list[ElementSet], between: _Between) -> tuple[Floats, Floats
     return fall_m - expected_m, expected_m
 
 
-def _noise_m(excess_m: Floats) -> Floats:
+def _noise_m(sets: list[ElementSet], excess_m: Floats) -> Floats:
     """Of each set's semi-major axis. Real changes in the air count too, so it errs high."""
     if len(excess_m) < 4:
         return np.full(len(excess_m) + 1, max(_ASSUMED_NOISE_M, np.abs(excess_m).max() / 4))
-    # An excess is the difference of two sets' errors, and a median's own step shows none.
-    noise_m = 1.25 * _running_median(np.abs(excess_m), 10)
+    # Fits worsen as the decay quickens, roughly as the root of its rate.
+    growth = np.sqrt(np.maximum(_usual_fall_m_s(sets, 2), _GENTLE_FALL_M_S))
+    # Above the Gaussian 1.05, as errors last from one set to the next and so hide in differences.
+    noise_m = 1.5 * growth * _running_median(np.abs(excess_m) / growth, 10)
     return np.append(noise_m, noise_m[-1]).clip(_LEAST_NOISE_M)
 
 
@@ -137,7 +140,7 @@ def _outliers(sets: list[ElementSet], between: _Between) -> set[int]:
     ends = [0, -1]
     away_m[ends] = np.abs(excess_m[ends]) * (np.abs(excess_m[ends]) > 0.7 * step_m[ends])
     away_m[ends] *= np.abs(excess_m[[1, -2]]) < 0.5 * away_m[ends]
-    score = away_m / np.maximum(_OUTLIER_SIGMAS * _noise_m(excess_m), 0.04 * step_m)
+    score = away_m / np.maximum(_OUTLIER_SIGMAS * _noise_m(sets, excess_m), 0.04 * step_m)
     worst_nearby = _windows(score, 3, "edge").max(axis=1)
     return set(np.flatnonzero((score > 1) & (score == worst_nearby)).tolist())
 
@@ -146,21 +149,31 @@ def _spans(sets: list[ElementSet], noise_m: Floats) -> Iterator[tuple[int, int, 
     """The first and last set of each row, and a note if it can have no density."""
     fall_m = -np.diff([one.axis_m for one in sets])
     rose = fall_m < -_OUTLIER_SIGMAS * math.sqrt(2) * noise_m[1:]
-    usual_m_s = _running_median(fall_m / np.diff([one.gps_s for one in sets]), 10)
-    first = 0
-    for last in range(1, len(sets)):
-        if rose[last - 1]:
-            if first < last - 1:
-                yield first, last - 1, ""
-            yield last - 1, last, "the orbit rose"
-            first = last
-            continue
-        span_s = sets[last].gps_s - sets[first].gps_s
-        # By the usual rate and not the span's own fall, or noise would choose where spans end.
-        clear = math.sqrt(2) * noise_m[last] < _TARGET_SIGMA * usual_m_s[last - 1] * span_s
-        if last == len(sets) - 1 or span_s >= _MAX_SPAN_S or (clear and span_s >= _MIN_SPAN_S):
-            yield first, last, ""
-            first = last
+    gps_s = np.array([one.gps_s for one in sets])
+    # By the usual rate and not a span's own fall, or noise would choose where spans end.
+    usual_fall_m = np.append(0, np.cumsum(_usual_fall_m_s(sets, 3) * np.diff(gps_s)))
+
+    def is_enough(first: int, last: int, target: float = _TARGET_SIGMA) -> bool:
+        span_s, noise = gps_s[last] - gps_s[first], math.hypot(noise_m[first], noise_m[last])
+        clear = noise < target * (usual_fall_m[last] - usual_fall_m[first])
+        return bool(span_s >= _MAX_SPAN_S or (clear and span_s >= _MIN_SPAN_S))
+
+    rises = np.flatnonzero(rose).tolist()
+    for first, end in zip([0, *(rise + 1 for rise in rises)], [*rises, len(sets) - 1], strict=True):
+        for last in range(first + 1, end + 1):
+            # A remainder too short to stand alone joins the span before it.
+            if last == end or (
+                is_enough(first, last) and is_enough(last, end, 1.5 * _TARGET_SIGMA)
+            ):
+                yield first, last, ""
+                first = last
+        if end in rises:
+            yield end, end + 1, "the orbit rose"
+
+
+def _usual_fall_m_s(sets: list[ElementSet], reach: int) -> Floats:
+    fall_m, step_s = np.diff([(-one.axis_m, one.gps_s) for one in sets], axis=0).T
+    return _running_median(fall_m / step_s, reach)
 
 
 def _windows(values: Floats, reach: int, ends: Literal["edge", "reflect"]) -> Floats:
