@@ -54,8 +54,10 @@ class _Chain:
             return end
         if not in_step:
             return None
-        if end > len(self._data) - HEADER_BYTES:
-            return end
+        if len(self._data) - HEADER_BYTES < end < len(self._data):
+            # The file may end with a newline, or in the header of a packet like this one.
+            tail = self._data[end:]
+            return end if tail.isspace() or self._data.startswith(tail[:2], position) else None
         # Others' headers have few fixed bits, so it takes two in a row to convince.
         after = self._end(end)
         if after and (after == len(self._data) or _ANY_HEADER.match(self._data, after)):
