@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from femtosat_drivers.bus import OutputPin
 from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.housekeeping import DeviceState
 
@@ -68,6 +69,13 @@ class Health:
             self.broke()
         else:
             self.usable = True
+
+    def drive(self, pin: OutputPin, high: bool) -> None:
+        """Set the device's supply or reset pin. If even that fails, all one can do is count it."""
+        try:
+            pin.set(high)
+        except DeviceError:
+            self.errors += 1
 
     def switch_off(self) -> None:
         """The device is off on purpose, until the next `revive`."""

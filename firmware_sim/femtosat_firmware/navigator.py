@@ -113,5 +113,5 @@ class Navigator:
 
     def _set_power(self, on: bool) -> None:
         if on != self._powered:
-            self._power.set(on)
+            self.health.drive(self._power, on)
             self._powered = on

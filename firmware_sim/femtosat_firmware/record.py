@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from femtosat_firmware.fields import Field, unpack_fields, width
 
+__all__ = ["ACCEL_MISSING", "ACCEL_SATURATED", "NO_POSITION", "TEMP_MISSING", "Record", "TimeBase"]
+
 ACCEL_STEP_M_S2 = 1e-6
 ACCEL_MISSING = 2**19 - 1
 ACCEL_SATURATED = 2**19 - 2
@@ -15,6 +17,7 @@ POSITION_STEP_M = 2.5
 NO_POSITION = -(2**22)
 TIME_STEP_S = 0.01
 TIME_MODULUS = 2**30
+MAX_BOOT = 2**22 - 1
 UNKNOWN_BOOT = 0
 """Boots count from 1. With no flash to count them in, several boots may share this value."""
 

@@ -13,7 +13,7 @@ from femtosat_firmware.mount import mount, recover_packet
 from femtosat_firmware.open_packet import OpenPacket
 from femtosat_firmware.packet import SLOTS
 from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
-from femtosat_firmware.record import UNKNOWN_BOOT
+from femtosat_firmware.record import MAX_BOOT, UNKNOWN_BOOT
 from femtosat_firmware.ring import Ring
 from femtosat_firmware.watchdog import STORE, Watchdog
 
@@ -204,6 +204,6 @@ class Recorder:
         self._torn_position = found.torn_position
         self._housekeeping_sequence = found.housekeeping_sequence
         self._open.renumber(found.science_sequence)
-        self.boot_count = found.status["boot_count"] + 1 if found.status else 1
+        self.boot_count = found.status["boot_count"] % MAX_BOOT + 1 if found.status else 1
         if found.status:
             self._backlog.restore(found.status)

@@ -1,5 +1,6 @@
 """The acquisition task: converts the axes in turn all through the second, then calibrates."""
 
+import contextlib
 from math import hypot, inf, isfinite
 from typing import NamedTuple
 
@@ -115,11 +116,12 @@ class Sensors:
         wanted = duty is None or duty.is_on(tick)
         if wanted != self._powered:
             self._powered = wanted
-            self._power.set(wanted)
+            self.health.drive(self._power, wanted)
             if wanted:
                 self._warm_from_tick = tick + self._settings.warm_up_s
             else:
-                self._adc.power_down()
+                with contextlib.suppress(DeviceError):
+                    self._adc.power_down()
                 self.health.switch_off()
         if wanted and not self.health.usable:
             self.health.revive()

@@ -2,6 +2,7 @@
 
 from femtosat_drivers.bus import PulseInput
 from femtosat_drivers.clock import Clock
+from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.housekeeping import TimeSource
 
 _PULSE_WINDOW_S = 0.02
@@ -100,7 +101,10 @@ class Timekeeper:
         return True
 
     def _follow_pulse(self) -> None:
-        pulse_s = self._pps.take_edge()
+        try:
+            pulse_s = self._pps.take_edge()
+        except DeviceError:
+            pulse_s = None
         self._pulsing = pulse_s is not None
         if pulse_s is None:
             self.locked = False

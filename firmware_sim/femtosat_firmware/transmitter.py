@@ -78,17 +78,13 @@ class Transmitter:
                 self._broke()
 
     def shut_down(self) -> None:
-        self._shutdown.set(True)
+        self.health.drive(self._shutdown, True)
         self.health.switch_off()
 
     def _start(self) -> None:
         assert self._radio is not None
-        try:
-            self._radio.start()
-        except DeviceError:
-            self._shutdown.set(True)
-            raise
+        self._radio.start()
 
     def _broke(self) -> None:
-        self._shutdown.set(True)
+        self.health.drive(self._shutdown, True)
         self.health.broke()

@@ -62,10 +62,12 @@ class Bench:
         config: BenchConfig | None = None,
         *,
         seed: int = 0,
+        real_time: bool = False,
         world: World | None = None,
         tap: Callable[[Board], Board] | None = None,
     ) -> None:
-        """`world` replaces the one that `config` describes; `tap` may wrap the board's buses."""
+        """`real_time` holds an all-emulated bench to the host's clock, as any real device does.
+        `world` replaces the one that `config` describes; `tap` may wrap the board's buses."""
         self.config = config = config or BenchConfig()
         self.seed = seed
         self._ready = False
@@ -78,7 +80,7 @@ class Bench:
         self.emulators = Emulators(config, self.sensed_world, seed, self.link.carry)
         self.calibration = self._load_calibration()
         with contextlib.ExitStack() as stack:
-            self._wire(stack)
+            self._wire(stack, real_time)
             if tap:
                 self.board: Board = tap(self.board)
             self._schedule_faults()
@@ -204,7 +206,7 @@ class Bench:
         sensors = self.emulators.accelerometers
         return factory_calibration(sensors) if sensors else Calibration()
 
-    def _wire(self, stack: contextlib.ExitStack) -> None:
+    def _wire(self, stack: contextlib.ExitStack, real_time: bool) -> None:
         hardware = None
         self.clock: VirtualClock
         if self.config.real_devices:
@@ -213,7 +215,7 @@ class Bench:
             self.clock = WallClock()
             hardware = stack.enter_context(contextlib.closing(Hardware(self.clock)))
         else:
-            self.clock = VirtualClock()
+            self.clock = WallClock() if real_time else VirtualClock()
         self.computer = Computer(self.clock, self.config.flight.watchdog_s)
         self._wiring = Wiring(self.config, self.clock, self.computer, self.emulators, hardware)
         self.board = self._wiring.board

@@ -124,7 +124,7 @@ class Computer:
 
     def stall(self, duration_s: float) -> None:
         """Take the processor away for a while, in the middle of whatever it is doing."""
-        if self.software is not None:
+        if self._powered:
             self.ledger.note_stall(self._clock.time_s, duration_s)
             self._clock.sleep(duration_s)
 

@@ -1,9 +1,15 @@
 """Each fault, the response, and what it costs. docs/faults.md has the same as a table."""
 
+from dataclasses import fields, replace
+
 import pytest
 
+from femtosat_drivers.board import Board
+from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.record import ACCEL_MISSING, ACCEL_SATURATED, NO_POSITION, TEMP_MISSING
+from femtosat_hil import Bench, load_bench
 from femtosat_hil.fault_kinds import FAULT_KINDS
+from femtosat_hil.wires import BrokenWire
 from femtosat_tools.campaign.invariants import broken_invariants
 from flight_rig import flown, flying
 
@@ -145,3 +151,17 @@ def test_with_the_station_out_for_a_day_nothing_is_lost():
     account = flown(66 * 3600, outage, orbit={"true_anomaly_deg": 0}).account
     fates = [account.fate_names[code] for code in set(account.fates[: 60 * 3600].tolist())]
     assert (account.lost, fates) == ({}, ["delivered"])
+
+
+@pytest.mark.parametrize(
+    "port", [f.name for f in fields(Board) if f.name not in ("clock", "supervisor")]
+)
+def test_any_one_bus_or_pin_may_fail_outright(port):
+    broken = {port: BrokenWire(DeviceError("the host lost it"))}
+    duty = {"accelerometers_on_s": 20, "accelerometers_period_s": 30, "gnss_on_s": 45}
+    config = load_bench(world="table", flight=duty)
+    with Bench(config, tap=lambda board: replace(board, **broken)) as bench:
+        bench.start_flight()
+        bench.advance(70.5)
+        bench.stop_flight()
+        assert len(bench.records) == 70

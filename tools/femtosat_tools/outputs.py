@@ -1,6 +1,7 @@
 """Writing results without ever destroying earlier ones."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,6 +21,12 @@ def check_output_file(path: Path, force: bool, inputs: Iterable[Path] = ()) -> N
         raise InputError(f"{path} is also an input; choose another name for the output")
     if not force:
         raise InputError(f"{path} already exists; choose another name or add --force")
+
+
+def first_free_folder(stem: str) -> Path:
+    """`out/<stem>-1`, or the first after it that does not exist yet."""
+    folders = (Path("out", f"{stem}-{n}") for n in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
 
 
 def check_output_folder(path: Path, force: bool) -> None:

@@ -2,14 +2,13 @@
 
 import argparse
 import contextlib
-import itertools
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from femtosat_tools.cli import EXIT_FAILED, EXIT_INTERRUPTED
 from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_or_reentry
-from femtosat_tools.outputs import check_output_folder, make_output_folder
+from femtosat_tools.outputs import check_output_folder, first_free_folder, make_output_folder
 from femtosat_tools.progress import polite_stop, progress, span_text
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
 
     config = load_bench(args.bench)
     check_duration(config, args.duration)
-    folder = args.out or _first_free_folder()
+    folder = args.out or first_free_folder("run")
     check_output_folder(folder, args.force)
     for warning in radio_warnings(config.radio):
         print(f"warning: {warning}", file=sys.stderr)
@@ -54,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         with contextlib.ExitStack() as stack:
             recorder = _recorder(folder / files.TRACE) if args.trace else None
             bench = stack.enter_context(
-                Bench(config, seed=args.seed, tap=recorder and recorder.tap)
+                Bench(config, seed=args.seed, tap=recorder.tap if recorder else None)
             )
             bench.check_ready()
             make_output_folder(folder, args.force)
@@ -87,11 +86,6 @@ def _recorder(path: Path) -> "TraceRecorder":
     from femtosat_hil.trace import TraceRecorder
 
     return TraceRecorder(path)
-
-
-def _first_free_folder() -> Path:
-    folders = (Path("out", f"run-{n}") for n in itertools.count(1))
-    return next(folder for folder in folders if not folder.exists())
 
 
 def _state(bench: "Bench", flown_s: int) -> str:

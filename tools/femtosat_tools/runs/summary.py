@@ -30,7 +30,9 @@ def misuses(bench: Bench) -> list[Violation]:
     def excused(violation: Violation) -> bool:
         stalls_s = bench.computer.ledger.stalls_s
         stalled = any(start_s <= violation.time_s <= end_s + 0.1 for start_s, end_s in stalls_s)
-        return violation.message == UNDERFLOW_MESSAGE and (stalled or bool(bench.config.real_devices))
+        return violation.message == UNDERFLOW_MESSAGE and (
+            stalled or bool(bench.config.real_devices)
+        )
 
     return [violation for violation in bench.violations if not excused(violation)]
 
