@@ -25,6 +25,8 @@ ALL = (DOWNLINK, FLASH, RECORDS, "records.housekeeping.csv", TRUTH, SUMMARY, REP
 
 def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
     """Everything but the downlink, which is written during the flight. Returns the summary."""
+    from femtosat_tools.report.run_report import run_report  # matplotlib is slow to import.
+
     bench = flown.bench
     (folder / FLASH).write_bytes(flown.flash_image)
     summary = summarise(flown)
@@ -36,6 +38,7 @@ def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
     )
     decoded = _decode_downlink(flown, folder / DOWNLINK)
     decoded.write(folder / RECORDS, force=True)
+    run_report(flown, summary, decoded.records, decoded.housekeeping).write(folder / REPORT)
     return summary
 
 

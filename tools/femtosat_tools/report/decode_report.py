@@ -1,0 +1,261 @@
+"""report.html for a decode, from records and housekeeping alone."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+
+import numpy as np
+
+from femtosat_drivers.gps_time import unix_from_gps
+from femtosat_firmware.housekeeping import DEVICES
+from femtosat_hil.config.mission import Atmosphere, Satellite
+from femtosat_tools.ground.arrays import Columns, run_starts, runs
+from femtosat_tools.ground.decoder import Tables
+from femtosat_tools.ground.summary import Summary
+from femtosat_tools.report import measurements
+from femtosat_tools.report.density import USED_COLUMNS, assumptions, density, retrieve
+from femtosat_tools.report.ground_track import ground_track
+from femtosat_tools.report.page import Page
+from femtosat_tools.report.series import MEASURED, TimeAxis, Trace
+from femtosat_tools.report.style import COLOURS, GREY, INK, PINK, legend
+from femtosat_tools.report.timeline import Row, timeline
+
+MAX_PLOTTED_SATELLITES = 6
+MAX_PLOTTED_RECORDS = 1_000_000
+"""Of each satellite; likewise its rows of housekeeping."""
+
+_MAX_LISTED = 10
+_RECORD_COLUMNS = {*USED_COLUMNS, *MEASURED, "boot", "uptime_s"}
+
+
+def decode_report(tables: Tables) -> Page:
+    """The records must have been read through once already, which completes the summary."""
+    summary = tables.summary
+    latest = {
+        satellite: {name: column[-1] for name, column in table.items()}
+        for batch in tables.housekeeping()
+        for satellite, table in _by_satellite([batch])
+    }
+    counts = dict.fromkeys(latest, 0) | {n: one.records for n, one in summary.satellites.items()}
+    plotted = sorted(sorted(counts, key=lambda n: (-counts[n], n))[:MAX_PLOTTED_SATELLITES])
+
+    names = [name for name, _ in summary.inputs]
+    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    page = Page("femtosat decode", f"From {', '.join(names[:3])}{more}")
+    _verdict(page, summary)
+    _accounting(page, summary, len(counts))
+    if latest:
+        _health(page, latest)
+    page.heading("Measurements")
+    if len(plotted) < len(counts):
+        page.paragraph(f"The plots show the {len(plotted)} satellites with the most records.")
+    if max(counts.values(), default=0) > MAX_PLOTTED_RECORDS:
+        page.paragraph(f"The plots show a satellite's first {MAX_PLOTTED_RECORDS:,} records.")
+    _plots(page, tables, plotted)
+    return page
+
+
+def _verdict(page: Page, summary: Summary) -> None:
+    coverages = summary.satellites.values()
+    findings = {
+        "Seconds missing between records": sum(one.missing_s for one in coverages),
+        "Records with no date": sum(one.undated for one in coverages),
+        "Frames too damaged to decode alone": summary.uncorrectable,
+        "Frames of a newer format, which need a newer femtosat": summary.unknown_version,
+    }
+    cautions = [f"{what}: {count:,}." for what, count in findings.items() if count]
+    cautions += [f"Note: {note}" for note in summary.notes[:_MAX_LISTED]]
+    headline = f"Decoded {summary.records:,} record{'' if summary.records == 1 else 's'}"
+    if not summary.records:
+        headline = "Decoded housekeeping, but no records"
+    elif not cautions:
+        headline += ", with no gaps"
+    origin = "A capture does not say whether the devices were real or emulated."
+    clean = summary.records and not cautions
+    page.verdict(headline, [*cautions, origin], "good" if clean else "warning")
+
+
+def _accounting(page: Page, summary: Summary, satellites: int) -> None:
+    coverages = summary.satellites
+    missing_s = sum(one.missing_s for one in coverages.values())
+    gaps = sum(one.gap_count for one in coverages.values())
+    page.tiles(
+        [
+            ("Records", f"{summary.records:,}", f"satellites {satellites:,}"),
+            ("Missing", f"{missing_s:,} s", f"gaps {gaps:,}"),
+            ("Packets", f"{summary.packets:,}", f"housekeeping {summary.housekeeping_packets:,}"),
+            ("Frames", f"{summary.frames:,}", f"repeats {summary.duplicated:,}"),
+            ("Repaired", f"{summary.corrected:,}", f"by combining {summary.combined:,} more"),
+            ("Uncorrectable", f"{summary.uncorrectable:,}", f"foreign {summary.foreign:,}"),
+        ]
+    )
+    if coverages:
+        rows: list[list[str | int]] = [
+            [
+                *(str(satellite), _utc(one.first_gps_time_s), _utc(one.last_gps_time_s)),
+                *(one.records, one.undated, one.missing_s, one.gap_count),
+            ]
+            for satellite, one in coverages.items()
+        ]
+        header = "Satellite", "First", "Last", "Records", "Undated", "Missing, s", "Gaps"
+        page.table("Data accounting", header, rows, align="lllrrrr", wide=True)
+
+
+def _health(page: Page, latest: dict[int, Columns]) -> None:
+    def row(satellite: int, status: Columns) -> list[str | int]:
+        states = ((device, status[f"{device}_state"]) for device in DEVICES)
+        trouble = ", ".join(f"{device} {state}" for device, state in states if state != "ok")
+        return [
+            *(str(satellite), _utc(float(status["gps_time_s"])), trouble or "all ok"),
+            str(status["reset_cause"]).replace("_", " "),
+            *(int(status[name]) for name in ("boot_count", "slips", "dropped_records")),
+        ]
+
+    header = "Satellite", "At", "Devices", "Last reset", "Boots", "Slips", "Dropped"
+    rows = itertools.starmap(row, sorted(latest.items()))
+    page.table("Latest housekeeping", header, rows, align="llllrrr", wide=True)
+
+
+def _plots(page: Page, tables: Tables, plotted: list[int]) -> None:
+    colours = dict(zip(plotted, COLOURS, strict=False))
+    housekeeping = dict(_by_satellite(tables.housekeeping(), plotted))
+    blank = {name: column[:0] for name, column in next(tables.housekeeping()).items()}
+    origin_s = _first_gps_s(tables.summary, plotted, housekeeping)
+    ballistic_m2_kg, atmosphere = Satellite().ballistic_m2_kg, Atmosphere()
+
+    traces, retrievals, saturated = {}, [], 0
+    statuses = {
+        satellite: _timed(table, "boot_count", origin_s, table)
+        for satellite, table in housekeeping.items()
+    }
+    batches = ({name: batch[name] for name in _RECORD_COLUMNS} for batch in tables.records())
+    for satellite, records in _by_satellite(batches, plotted):
+        style = f"satellite {satellite}", colours[satellite]
+        own = housekeeping.get(satellite, blank)
+        retrievals.append(retrieve(*style, records, own, ballistic_m2_kg, atmosphere))
+        saturated += sum("saturated" in flags for flags in records["flags"].tolist())
+        timed = _timed(records, "boot", origin_s, records)
+        columns = {name: timed[name].astype(np.float32) for name in MEASURED}
+        traces[satellite] = Trace(*style, columns | {"time_s": timed["time_s"]})
+        if origin_s is None:
+            statuses[satellite] = _timed(own, "boot_count", None, records)
+
+    every = [*(trace.columns for trace in traces.values()), *statuses.values()]
+    time = TimeAxis(
+        max((table["time_s"].max(initial=1) for table in every), default=1),
+        "boot, with boots laid end to end" if origin_s is None else _utc(origin_s),
+    )
+    measurements.altitude(page, time, [*traces.values()], None)
+    measurements.acceleration(page, time, [*traces.values()], None, saturated)
+    measurements.temperature(page, time, [*traces.values()], None)
+    _flash_fill(page, time, statuses, colours)
+    ground_track(page, time, [*traces.values()])
+    page.heading("Faults and gaps")
+    timeline(page, time, _timeline_rows(plotted, traces, statuses))
+    if retrievals:
+        page.heading("Air density")
+        assumed = (
+            f"Assumes the reference mission's {assumptions(ballistic_m2_kg, atmosphere)}; "
+            "'femtosat density' takes others."
+        )
+        density(page, retrievals, assumed)
+
+
+def _by_satellite(
+    batches: Iterable[Columns], wanted: list[int] | None = None
+) -> Iterator[tuple[int, Columns]]:
+    """Joins batches that are in order of satellite, holding one satellite at a time."""
+    pieces = (
+        (int(batch["satellite"][run.start]), {name: column[run] for name, column in batch.items()})
+        for batch in batches
+        for run in runs(batch["satellite"])
+    )
+    for satellite, own in itertools.groupby(pieces, key=lambda piece: piece[0]):
+        if wanted is None or satellite in wanted:
+            yield satellite, _first_rows(piece for _, piece in own)
+
+
+def _first_rows(pieces: Iterable[Columns]) -> Columns:
+    kept: list[Columns] = []
+    room = MAX_PLOTTED_RECORDS
+    for piece in pieces:
+        kept.append({name: column[:room] for name, column in piece.items()})
+        if (room := room - len(piece["satellite"])) <= 0:
+            break
+    return {name: np.concatenate([piece[name] for piece in kept]) for name in kept[0]}
+
+
+def _first_gps_s(
+    summary: Summary, plotted: list[int], housekeeping: dict[int, Columns]
+) -> float | None:
+    """The start of the first second that has a date, if any has."""
+    coverages = (summary.satellites[n] for n in plotted if n in summary.satellites)
+    firsts_s = [one.first_gps_time_s for one in coverages]
+    firsts_s += [float(table["gps_time_s"][0]) for table in housekeeping.values()]
+    dated_s = [time_s for time_s in firsts_s if time_s is not None and np.isfinite(time_s)]
+    return min(dated_s) - 1 if dated_s else None
+
+
+def _timed(table: Columns, boot: str, origin_s: float | None, longest: Columns) -> Columns:
+    """The rows that have a place on the time axis, with their `time_s`, in its order.
+
+    With no dates at all, each boot starts where the one before it ends in `longest`.
+    """
+    if origin_s is not None:
+        times_s = table["gps_time_s"] - origin_s
+    else:
+        boots = longest.get("boot", longest.get("boot_count", np.zeros(0)))
+        order = np.lexsort((-longest["uptime_s"], boots))
+        lasts = order[run_starts(boots[order])]
+        starts_s = np.append(0, longest["uptime_s"][lasts].cumsum())
+        times_s = starts_s[boots[lasts].searchsorted(table[boot])] + table["uptime_s"]
+    order = np.argsort(times_s, kind="stable")[: np.isfinite(times_s).sum()]
+    return {name: column[order] for name, column in (table | {"time_s": times_s}).items()}
+
+
+def _flash_fill(
+    page: Page, time: TimeAxis, statuses: dict[int, Columns], colours: dict[int, str]
+) -> None:
+    title = "Flash fill"
+    statuses = {n: status for n, status in statuses.items() if len(status["time_s"])}
+    if not statuses:
+        page.note(title, "There is no housekeeping to tell it.")
+        return
+    most_mib = max(one["flash_fill"].max() for one in statuses.values()) * measurements.MIB_PER_PAGE
+    text = f"At most {most_mib:.3g} MiB was in use."
+    caption = f"{text} Link margin and battery are not in the telemetry."
+    with page.plot(title, alt=f"Flash fill against time. {text}", caption=caption) as axes:
+        for satellite, status in statuses.items():
+            bins = time.binned(status["time_s"], status["flash_fill"] * measurements.MIB_PER_PAGE)
+            time.band(axes, bins, colours[satellite], f"satellite {satellite}", width=2.5)
+        axes.set_ylim(bottom=0)
+        axes.set_ylabel("MiB")
+        time.label(axes)
+        legend(axes)
+
+
+def _timeline_rows(
+    plotted: list[int], traces: dict[int, Trace], statuses: dict[int, Columns]
+) -> Iterator[Row]:
+    for satellite in plotted:
+        who = f"satellite {satellite}: " if len(plotted) > 1 else ""
+        if trace := traces.get(satellite):
+            times_s = trace.columns["time_s"]
+            yield Row.of_seconds(f"{who}records", trace.colour, times_s)
+            gaps = np.flatnonzero(np.diff(times_s) > 1.5)
+            yield Row(f"{who}gap", INK, times_s[gaps], times_s[gaps + 1] - 1)
+            for what, column in measurements.FIELDS.items():
+                missing_s = times_s[np.isnan(trace.columns[column])]
+                yield Row.of_seconds(f"{who}record with no {what}", GREY, missing_s)
+        if status := statuses.get(satellite):
+            boots_s = status["time_s"] - status["uptime_s"]
+            yield Row.of_seconds(f"{who}boot", INK, boots_s[boots_s > -1.5])
+            for device in DEVICES:
+                troubled = np.isin(status[f"{device}_state"], ("retrying", "isolated"))
+                yield Row.of_seconds(f"{who}{device} failing", PINK, status["time_s"][troubled])
+
+
+def _utc(gps_s: float | None) -> str:
+    if gps_s is None or not np.isfinite(gps_s):
+        return "undated"
+    return f"{datetime.fromtimestamp(unix_from_gps(gps_s), UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,104 @@
+"""The top of a run's report: the verdict, the accounting, and what was on the bench."""
+
+from typing import Any
+
+from femtosat_hil.config.bench import DEVICES, BenchConfig
+from femtosat_tools.progress import span_text
+from femtosat_tools.report.page import Page
+from femtosat_tools.runs.flying import Ending
+
+_BACKENDS = {"emulated": "emulated", "real": "REAL", "log": "a recorded log"}
+
+
+def verdict(page: Page, summary: dict[str, Any], config: BenchConfig) -> None:
+    cautions = _cautions(summary, config)
+    devices = _devices_sentence(config)
+    if problems := summary["problems"]:
+        sentences = [f"{problem[0].upper()}{problem[1:]}." for problem in problems]
+        page.verdict("Failed", [*sentences, *cautions, devices], "bad")
+    elif not summary["seconds"]:
+        page.verdict("Nothing to judge", ["The run ended before its first second."], "warning")
+    else:
+        headline = "Passed: every second is accounted for"
+        page.verdict(headline, [*cautions, devices], "warning" if cautions else "good")
+
+
+def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None:
+    def share(count: int) -> str:
+        text = f"{100 * count / max(summary['seconds'], 1):.1f}"
+        if 0 < count < summary["seconds"]:
+            text = {"0.0": "< 0.1", "100.0": "> 99.9"}.get(text, text)
+        return f"{text} %"
+
+    fates = {"Delivered": "delivered", "Still on board": "on_board", "Lost": "lost"}
+    page.tiles(
+        [
+            ("Seconds flown", f"{summary['seconds']:,}", span_text(summary["duration_s"])),
+            *((name, share(summary[key]), f"{summary[key]:,} s") for name, key in fates.items()),
+            ("Passes", f"{len(summary['passes']):,}", f"{summary['frames_heard']:,} frames heard"),
+            (
+                "Faults",
+                f"{summary['fault_count']:,}",
+                f"boots {summary['boots']:,}, slips {summary['slips']:,}",
+            ),
+        ]
+    )
+    counts = {
+        "Acquired": summary["acquired"],
+        "Stored in flash": summary["stored"],
+        "Sent": summary["sent"],
+        "Delivered, bit for bit": summary["delivered"],
+        "Still on board": summary["on_board"],
+        **{f"Lost: {why}": count for why, count in summary["lost_by_cause"].items()},
+    }
+    rows = [(name, count, share(count)) for name, count in counts.items()]
+    page.table("Data accounting", ("", "Seconds", "Share"), rows)
+
+    used_wh, hours = summary["battery"]["used_wh"], max(summary["duration_s"], 1) / 3600
+
+    def device(name: str) -> tuple[str, str, str]:
+        backend = getattr(config, name).backend
+        parts = (name, "adc") if name == "accelerometers" else (name,)
+        draw_mw = 1e3 * sum(used_wh.get(part, 0) for part in parts) / hours
+        draw = f"{draw_mw:.1f} mW" if backend == "emulated" else "not metered"
+        return _spelt(name), _BACKENDS[backend], draw
+
+    page.table("On the bench", ("Device", "Was", "Mean draw"), map(device, DEVICES), align="llr")
+
+
+def _spelt(device: str) -> str:
+    return "GNSS" if device == "gnss" else device.capitalize()
+
+
+def _devices_sentence(config: BenchConfig) -> str:
+    by_backend = {
+        words: ", ".join(name for name in DEVICES if getattr(config, name).backend == backend)
+        for backend, words in (("real", "Real"), ("log", "From a log"), ("emulated", "Emulated"))
+    }
+    if not by_backend["Real"] and not by_backend["From a log"]:
+        return "Every device was emulated: no hardware took part."
+    return " ".join(f"{words}: {names}." for words, names in by_backend.items() if names)
+
+
+def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
+    """What does not fail the flight software, but would trouble the mission."""
+    found = []
+    if summary["ending"] == Ending.INTERRUPTED:
+        found.append("The run was interrupted, so this covers only the part that was flown.")
+    if "radio" in config.real_devices:
+        found.append("The radio was real, so only 'femtosat listen' can tell what was delivered.")
+    elif not summary["delivered"]:
+        why = "the satellite never passed over a station" if not summary["passes"] else ""
+        why = why if config.stations else "the bench has no station"
+        found.append(f"Nothing reached the ground{why and ': '}{why}.")
+    if causes := summary["lost_by_cause"]:
+        chief = max(causes, key=causes.get)
+        which = f"{causes[chief]:,} s of them" if len(causes) > 1 else "all of it"
+        found.append(f"Lost {summary['lost']:,} s, {which} under “{chief}”.")
+    if (battery := summary["battery"])["ran_out"]:
+        life = span_text(battery["empty_s"])
+        if summary["ending"] == Ending.BATTERY:
+            found.append(f"The battery was empty after {life}, which ended the run.")
+        else:
+            found.append(f"The battery would have been empty after {life}; the run flew on.")
+    return found
