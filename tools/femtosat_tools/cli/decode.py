@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FORMS = ("raw", "frames", "packets", "kiss", "satnogs", "hex", "flash")
 
 _STANDARD_STREAM = Path("-")
+_REPORT = Path("report.html")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="where to write housekeeping (default: beside OUT, as in OUT.housekeeping.csv)",
+    )
+    parser.add_argument(
+        "--report",
+        nargs="?",
+        const=_REPORT,
+        type=Path,
+        metavar="FILE.html",
+        help=f"also write a page of plots (default name: {_REPORT})",
     )
     parser.add_argument(
         "--format",
@@ -66,6 +75,7 @@ def run(args: argparse.Namespace) -> int:
     from femtosat_tools.ground.decoder import decoding
     from femtosat_tools.ground.tables import write_file, write_stream
 
+    _give_back_input(args)
     sources = _sources(args.files)
     if args.explain or args.frame is not None:
         return _explain(args, sources)
@@ -77,6 +87,10 @@ def run(args: argparse.Namespace) -> int:
     ):
         if not tables.max_records and not tables.max_housekeeping_rows:
             raise FemtosatError(tables.summary.why_nothing())
+        if args.report:
+            from femtosat_tools.report.decode_report import decode_report
+
+            decode_report(tables).write(args.report)
         batches = _writing(bar, tables.records(), tables.max_records)
         if housekeeping:
             write_file(tables.housekeeping(), *housekeeping)
@@ -86,7 +100,17 @@ def run(args: argparse.Namespace) -> int:
             write_stream(batches, sys.stdout.buffer, args.format or "csv")
             sys.stdout.flush()
     print(tables.summary, file=sys.stderr)
+    if args.report:
+        print(f"The report is {args.report}", file=sys.stderr)
     return 0
+
+
+def _give_back_input(args: argparse.Namespace) -> None:
+    """In `--report pass.bin`, the name is an input and not the report's."""
+    if args.report and args.report.suffix.lower() not in (".html", ".htm"):
+        if not args.report.exists() and args.report != _STANDARD_STREAM:
+            raise InputError(f"there is no input {args.report}, and a report's name ends in .html")
+        args.files, args.report = [*args.files, args.report], _REPORT
 
 
 def _sources(files: list[Path]) -> list[Path | BinaryIO]:
@@ -102,6 +126,8 @@ def _explain(args: argparse.Namespace, sources: list[Path | BinaryIO]) -> int:
 
     if args.output or args.housekeeping or args.format:
         raise InputError("--explain prints text; leave out -o, --housekeeping and --format")
+    if args.report:
+        raise InputError("--explain prints text; leave out --report")
     if args.frame == 0:
         raise InputError("frames count from 1")
     print(explain(sources, args.frame or 1, args.form))
@@ -124,6 +150,11 @@ def _outputs(args: argparse.Namespace) -> list[tuple[Path, str] | None]:
         raise InputError(f"{records} cannot hold both tables; give each its own name")
     if records and not housekeeping and (records.is_file() or not records.exists()):
         housekeeping = housekeeping_path(records)
+
+    if args.report:
+        check_output_file(args.report, args.force, args.files)
+        if args.report.resolve() in (path.resolve() for path in (records, housekeeping) if path):
+            raise InputError(f"{args.report} cannot be both the report and a table")
 
     outputs: list[tuple[Path, str] | None] = []
     for path in (records, housekeeping):

@@ -29,7 +29,8 @@ _RECORD_COLUMNS = {*USED_COLUMNS, *MEASURED, "boot", "uptime_s"}
 
 
 def decode_report(tables: Tables) -> Page:
-    """The records must have been read through once already, which completes the summary."""
+    for _ in tables.records():
+        pass  # Reading them completes the summary.
     summary = tables.summary
     latest = {
         satellite: {name: column[-1] for name, column in table.items()}

@@ -114,7 +114,8 @@ def _points(
     value, error, alt_km = rows.select(x, sigma, pl.col("alt_m") / 1e3).to_numpy().T
     bars = np.column_stack([value - error, value + error, np.full_like(value, np.nan)])
     axes.plot(bars.ravel(), alt_km.repeat(3), color=colour, lw=0.6, alpha=0.35)
-    axes.plot(value, alt_km, "o", color=colour, ms=2.5, mew=0, label=label)
+    axes.plot(value, alt_km, "o", color=colour, ms=2.5, mew=0)
+    axes.plot([], [], "o", color=colour, label=label)
 
 
 def _true_range(axes: Axes, alt_km: Floats, density_kg_m3: Floats) -> None:

@@ -35,8 +35,10 @@ def acceleration(
     page: Page, time: TimeAxis, traces: list[Trace], truth: Trace | None, saturated: int
 ) -> None:
     title = "Acceleration"
-    full_scale = f"{ACCEL_SATURATED * ACCEL_STEP_M_S2:.2f} m/s²"
-    beyond = f" Records beyond the full scale of {full_scale}: {saturated:,}." if saturated else ""
+    full_scale = f"{ACCEL_SATURATED * ACCEL_STEP_M_S2:.2f}\N{NO-BREAK SPACE}m/s²"
+    beyond = (
+        f" For {saturated:,} s it was beyond the full scale, {full_scale}." if saturated else ""
+    )
     if not (span := limits(traces, "accel_m_s2")):
         page.note(title, f"No record has an acceleration to plot.{beyond}")
         return
@@ -80,7 +82,7 @@ def temperature(page: Page, time: TimeAxis, traces: list[Trace], truth: Trace | 
         for limit_k in sorted({limit for pair in TEMP_RANGES_K.values() for limit in pair}):
             parts = [part for part, pair in TEMP_RANGES_K.items() if limit_k in pair]
             threshold(axes, limit_k, ", ".join(parts))
-        axes.margins(y=0.08)
+        axes.margins(y=0.1)
         axes.set_ylabel("K")
 
 
@@ -102,6 +104,6 @@ def _over_truth(
 ) -> None:
     for trace in (*filter(None, [truth]), *traces):
         bins = time.binned(trace.columns["time_s"], np.divide(trace.columns[column], unit))
-        time.band(axes, bins, trace.colour, trace.label, width=3.5 if trace is truth else 1.0)
+        time.band(axes, bins, trace.colour, trace.label, width=4 if trace is truth else 1.6)
     time.label(axes)
     legend(axes)

@@ -78,7 +78,7 @@ class Page:
 
         body = "\n".join(row("td", cells) for cells in rows)
         table = f"<table><thead>{row('th', header)}</thead><tbody>{body}</tbody></table>"
-        self._panel(title, table, caption, wide)
+        self._panel(title, f'<div class="scroll">{table}</div>', caption, wide)
 
     @contextlib.contextmanager
     def plot(
@@ -90,7 +90,8 @@ class Page:
             figure = Figure(size_in, layout="constrained")
             yield figure.add_subplot()
             source = f"data:image/svg+xml;base64,{base64.b64encode(to_svg(figure)).decode()}"
-        self._panel(title, f'<img alt="{_text(alt)}" src="{source}">', caption, wide)
+        image = f'<img alt="{_text(alt)}" src="{source}">'
+        self._panel(title, f'<div class="scroll">{image}</div>', caption, wide)
 
     def html(self) -> str:
         css = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
@@ -112,7 +113,7 @@ class Page:
     def _panel(self, title: str, content: str, caption: str, wide: bool) -> None:
         self._parts.append(
             f'<figure class="{"wide" if wide else "half"}">{_tag("h3", title)}'
-            f'<div class="scroll">{content}</div>{_tag("figcaption", caption)}</figure>'
+            f"{content}{_tag('figcaption', caption)}</figure>"
         )
 
 

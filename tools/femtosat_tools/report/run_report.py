@@ -35,8 +35,9 @@ def run_report(
     config = flown.bench.config
     # First, while little else is in memory.
     retrieval = _retrieve(config, records, housekeeping)
-    page = Page(f"femtosat run: satellite {summary['satellite']}", headline(summary))
-    run_verdict.verdict(page, summary, config)
+    traces, saturated = measured(flown)
+    page = Page("femtosat run", headline(summary))
+    run_verdict.verdict(page, summary, config, traces)
     run_verdict.accounting(page, summary, config)
     if not flown.duration_s:
         return page
@@ -46,7 +47,6 @@ def run_report(
     time = TimeAxis(
         flown.duration_s, start if in_orbit and not config.real_devices else "the start"
     )
-    traces, saturated = measured(flown)
     truth = true_flight(flown)
 
     def truth_for(device: str) -> Trace | None:
@@ -173,8 +173,8 @@ def _flash_fill(page: Page, time: TimeAxis, flown: Flown) -> None:
     ring = f"{ring_pages * MIB_PER_PAGE:.3g} MiB ring"
     text = f"At most {np.nanmax(fill):.3g} % of the {ring} was in use."
     with page.plot(title, alt=f"Flash fill against time. {text}", caption=text) as axes:
-        axes.plot(times_s / time.unit_s, fill, color=BLUE, label="in use", lw=2)
-        axes.plot(times_s / time.unit_s, unsent, color=ORANGE, label="never sent")
+        axes.fill_between(times_s / time.unit_s, fill, color=BLUE, alpha=0.3, lw=0, label="in use")
+        axes.plot(times_s / time.unit_s, unsent, color=ORANGE, label="not yet sent to a station")
         axes.set_ylim(bottom=0)
         axes.set_ylabel("% of the ring")
         time.label(axes)

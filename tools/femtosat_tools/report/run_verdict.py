@@ -4,14 +4,18 @@ from typing import Any
 
 from femtosat_hil.config.bench import DEVICES, BenchConfig
 from femtosat_tools.progress import span_text
+from femtosat_tools.report.measurements import FIELDS
 from femtosat_tools.report.page import Page
+from femtosat_tools.report.series import Trace, limits
 from femtosat_tools.runs.flying import Ending
 
 _BACKENDS = {"emulated": "emulated", "real": "REAL", "log": "a recorded log"}
 
 
-def verdict(page: Page, summary: dict[str, Any], config: BenchConfig) -> None:
+def verdict(page: Page, summary: dict[str, Any], config: BenchConfig, traces: list[Trace]) -> None:
     cautions = _cautions(summary, config)
+    if lacking := [what for what, column in FIELDS.items() if not limits(traces, column)]:
+        cautions.append(f"No record has a usable {' or '.join(lacking)}.")
     devices = _devices_sentence(config)
     if problems := summary["problems"]:
         sentences = [f"{problem[0].upper()}{problem[1:]}." for problem in problems]
@@ -93,8 +97,8 @@ def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
         found.append(f"Nothing reached the ground{why and ': '}{why}.")
     if causes := summary["lost_by_cause"]:
         chief = max(causes, key=causes.get)
-        which = f"{causes[chief]:,} s of them" if len(causes) > 1 else "all of it"
-        found.append(f"Lost {summary['lost']:,} s, {which} under “{chief}”.")
+        which = f"the largest cause, {causes[chief]:,} s" if len(causes) > 1 else "the cause"
+        found.append(f"Lost {summary['lost']:,} s; {which}: {chief}.")
     if (battery := summary["battery"])["ran_out"]:
         life = span_text(battery["empty_s"])
         if summary["ending"] == Ending.BATTERY:

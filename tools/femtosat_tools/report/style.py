@@ -91,7 +91,8 @@ def printable(text: str) -> str:
 
 def _label_without_mathtext(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,), numticks=8))
+    leading_digits = (1, 2, 5) if high < 20 * low else (1, 3) if high < 500 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=leading_digits, numticks=8))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _power_of_ten(value)))
 
