@@ -34,6 +34,7 @@ def run_on_cluster(
     waiting, running = deque(to_do), dict[Any, int]()
     remote, build = _remote_entry(), build_id()
     with _connect(address) as client:
+        finished = dask.as_completed(loop=client.loop)
         try:
             if not client.nthreads():
                 print(f"{address} has no workers yet; waiting for some", file=sys.stderr)
@@ -43,10 +44,12 @@ def run_on_cluster(
                 while waiting and len(running) < room:
                     index, task = waiting.popleft()
                     job, key = pickle.dumps((function, task)), f"femtosat-{uuid.uuid4().hex}"
-                    running[client.submit(remote, build, job, key=key)] = index
-                for future in dask.wait(list(running), return_when="FIRST_COMPLETED").done:
-                    index = running.pop(future)
-                    yield index, _result(future.result(), build)
+                    future = client.submit(remote, build, job, key=key)
+                    running[future] = index
+                    finished.add(future)
+                future = next(finished)
+                index = running.pop(future)
+                yield index, _result(future.result(), build)
         except dask.KilledWorker:
             raise FemtosatError(
                 f"job {index} kept losing its Dask worker; see the workers' logs and memory limit"
