@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster. Only its workers need femtosat: the scheduler sees jobs as bytes."""
 
+import asyncio
 import contextlib
 import ctypes
 import pickle
@@ -125,10 +126,16 @@ def _until_abandoned() -> Iterator[None]:
 def _connect(address: str) -> Any:
     if not address.strip():
         raise InputError("the scheduler's address is empty; give one such as tcp://head:8786")
+    dask, address = _distributed(), address.strip()
+
+    async def knock() -> None:
+        comm = await dask.comm.connect(address, **dask.Security().get_connection_args("client"))
+        await comm.close()
+
     try:
-        return _distributed().Client(
-            address.strip(), timeout=CONNECT_TIMEOUT_S, set_as_default=False
-        )
+        # A client would wait for ever on a port that is open but silent, such as the dashboard's.
+        asyncio.run(asyncio.wait_for(knock(), CONNECT_TIMEOUT_S))
+        return dask.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError:
         raise InputError(
             f"no Dask scheduler answers at {address}; check the address that 'dask scheduler' "
