@@ -69,7 +69,8 @@ class Venus838:
             [MessageId.CONFIGURE_SERIAL_PORT, 0, BAUD_RATES.index(baud), _RAM_ONLY]
         )
         output = (_BINARY_OUTPUT, _EVERY_SECOND) if binary else (_NMEA_OUTPUT, _GGA_AND_RMC_ONLY)
-        self._script = (self._set_rate, _ONE_HZ, *output, _AIRBORNE, _PINNING_OFF)
+        # 1 Hz comes first: a receiver that was left faster would swamp a slower line.
+        self._script = (_ONE_HZ, self._set_rate, *output, _AIRBORNE, _PINNING_OFF)
         self._step: int | None = None
         self._all_accepted = False
         self._run_again = False
@@ -171,9 +172,11 @@ class Venus838:
     def _start_script(self) -> None:
         self._all_accepted = True
         self._run_again = False
-        self._start_step(1 if self.line_baud == self._baud else 0)
+        self._start_step(0)
 
     def _start_step(self, step: int) -> None:
+        if self._script[step] == self._set_rate and self.line_baud == self._baud:
+            step += 1
         self._step = step
         self._tries = 1
         self._send(self._script[step])

@@ -112,12 +112,28 @@ def test_hunt_passes_over_a_rate_that_the_port_lacks():
     assert rig.settle().driver.configured
 
 
+def test_the_receiver_is_slowed_to_1_hz_before_its_line_is():
+    rig = Rig(factory_baud=115200)
+    write, ids = rig.chip.host_write, []
+
+    def note_id(data, baud, now_s):
+        if baud == rig.chip.settings.baud:
+            ids.append(data[4])
+        write(data, baud, now_s)
+
+    rig.chip.host_write = note_id
+    assert rig.settle().driver.configured
+    assert ids == [0x0E, 0x05, 0x09, 0x08, 0x64, 0x39]
+
+
 def test_recovers_when_the_ack_of_the_rate_change_is_lost():
     rig = Rig(factory_baud=115200)
-    rig.fault("silence")
     rig.driver.start_configuration()
-    rig.run(6)
-    assert rig.chip.settings.baud == 9600
+    while not rig.driver.heard_count:
+        rig.run(0.25)
+    rig.fault("silence")
+    rig.run(2)
+    assert (rig.chip.settings.baud, rig.driver.line_baud) == (9600, 115200)
     rig.mend("silence")
     rig.run(6)
     assert rig.driver.configured
