@@ -58,6 +58,19 @@ def test_a_faster_or_fuller_log_keeps_in_step():
     assert len({edge_s - round(fix.gps_time_s) for edge_s, fix in fixes.items()}) == 1
 
 
+@pytest.mark.parametrize(("seconds", "date"), [(3, "311226"), (4, "311216")])
+def test_a_faster_log_plays_the_epochs_on_the_second_through_midnight(seconds, date):
+    before = epochs(*(f"2359{57 + tenth / 10:.1f}" for tenth in range(10 * seconds)), date=date)
+    after = epochs(*(f"00000{tenth / 10}" for tenth in range(21)), date=f"0101{int(date[4:]) + 1}")
+    fixes = play(before + after)
+    assert list(fixes) == list(range(1, seconds + 4))
+    assert len({fix.gps_time_s - edge_s for edge_s, fix in fixes.items()}) == 1
+
+
+def test_stamps_on_the_half_second_are_all_played():
+    assert list(play(epochs(*(f"12000{second}.5" for second in range(5))))) == [1, 2, 3, 4, 5]
+
+
 @pytest.mark.parametrize("fraction", ["", ".998"])
 @pytest.mark.parametrize(("leap", "date"), [((), "311226"), (("235960",), "311216")])
 def test_midnight_and_leap_seconds_take_a_second_each(fraction, leap, date):

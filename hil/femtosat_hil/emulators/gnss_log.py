@@ -1,6 +1,8 @@
 """A recorded NMEA log standing in for the receiver."""
 
+import math
 import re
+from itertools import groupby
 from typing import NamedTuple
 
 from femtosat_hil.emulators.chip import Chip
@@ -10,6 +12,7 @@ from femtosat_hil.textfile import decode_text
 _OUTPUT_DELAY_S = 0.05
 _LONGEST_BURST_S = 0.7
 _LONGEST_GAP_S = 10
+_DAY_S = 86_400
 _SENTENCE = re.compile(r"\$[ -#%-)+-~]+(?:\*[0-9A-Fa-f]{2})?")
 _STAMP = re.compile(r"\$..(?:GGA|RMC),(\d\d)(\d\d)(\d\d(?:\.\d+)?),.*\*")
 _VALID = re.compile(r"\$..(?:GGA,(?:[^,]*,){5}[1-5]|RMC,[^,]*,A),")
@@ -76,20 +79,34 @@ class RecordedGnss(Chip):
 
 def _split(text: str, max_bytes: int) -> list[_Epoch]:
     """Short gaps in the log are kept, so that its stamps stay in step with the pulses."""
-    groups: list[tuple[int, list[str]]] = []
-    second, last_stamp_s, skipping = 0, None, False
+    epochs = []
+    second, last_whole_s = 0, None
+    for whole_s, near in groupby(_by_stamp(text), lambda epoch: math.floor(epoch[0] + 0.5)):
+        step_s = 1 if last_whole_s is None else whole_s - last_whole_s
+        second += step_s if 0 < step_s <= _LONGEST_GAP_S else 1
+        last_whole_s = whole_s
+        # Of a faster log, the epoch nearest to each pulse.
+        _, sentences = min((abs(time_s - whole_s), sentences) for time_s, sentences in near)
+        epochs.append(_epoch(second, sentences, max_bytes))
+    return epochs
+
+
+def _by_stamp(text: str) -> list[tuple[float, list[str]]]:
+    """Each epoch's time, counted on through midnight, and its sentences."""
+    epochs: list[tuple[float, list[str]]] = []
+    midnight_s, last_stamp_s = 0, -1.0
     for sentence in _SENTENCE.findall(text):
         if match := _STAMP.match(sentence):
             stamp_s = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
-            step_s = 1 if last_stamp_s is None else (round(stamp_s) - round(last_stamp_s)) % 86_400
-            if step_s or (last_stamp_s or 0) > 86_399.5 > stamp_s:
-                second += step_s if 0 < step_s <= _LONGEST_GAP_S else 1
-                groups.append((second, []))
-                last_stamp_s = stamp_s
-            skipping = stamp_s != last_stamp_s  # Of a faster log, the first epoch of each second.
-        if groups and not skipping:
-            groups[-1][1].append(sentence)
-    return [_epoch(second, sentences, max_bytes) for second, sentences in groups]
+            if stamp_s < last_stamp_s - _DAY_S / 2:
+                had_leap_second = last_stamp_s >= _DAY_S
+                midnight_s += _DAY_S + had_leap_second
+            if stamp_s != last_stamp_s:
+                epochs.append((midnight_s + stamp_s, []))
+            last_stamp_s = stamp_s
+        if epochs:
+            epochs[-1][1].append(sentence)
+    return epochs
 
 
 def _epoch(second: int, sentences: list[str], max_bytes: int) -> _Epoch:
