@@ -108,6 +108,12 @@ def test_doubtful_heights_and_damage_are_reported(gnss):
     assert gnss(data, "--min-satellites", "4")[0] == 1
 
 
+def test_damage_is_reported_when_it_cost_every_fix(gnss):
+    status, _, err = gnss(gga()[:-5] + b"\r\n" + rmc())
+    assert status == 1
+    assert "no 3D fix" in err and "missing checksum: 1" in err
+
+
 def test_empty_and_missing_files(gnss, tmp_path):
     assert gnss(b"")[0] == 1
     status, lines, err = gnss(tmp_path / "absent.log")

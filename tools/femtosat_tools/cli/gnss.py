@@ -93,12 +93,11 @@ def run(args: argparse.Namespace) -> int:
     if not fix_count:
         print(HEADER)
         _say(_why_no_fix(args.source, parser))
-        return 1
     for doubt, count in (+doubts).items():
         _say(f"{count} of {fix_count} fixes {doubt}")
-    if parser.bad_count:
+    if parser.heard_count and parser.bad_count:
         _say(f"messages skipped for a bad or missing checksum: {parser.bad_count}")
-    return 0
+    return 0 if fix_count else 1
 
 
 def _parse(chunks: Iterator[bytes], parser: GnssParser) -> Iterator[list[Fix]]:
