@@ -248,18 +248,22 @@ class Si4455:
             )
 
     def _load_configuration(self) -> None:
+        result = b""
         for command in self.config.commands:
             is_check = command[0] == Opcode.EZCONFIG_CHECK
-            reply = self._command(command, 1 if is_check else 0, _LOAD_PAUSES_S)
-            if any(reply):
-                raise DeviceError(
-                    f"the Si4455 refused its configuration array (result {reply[0]}): "
-                    "check the header with `femtosat radio-config`, or lower the SPI clock"
-                )
+            result = self._command(command, 1 if is_check else 0, _LOAD_PAUSES_S)
+            if any(result):
+                break
+        # The flags come first: a check that was itself refused leaves no result to read.
         if self._command(_TAKE_FLAGS, 8)[6] & _CMD_ERROR:
             raise DeviceError(
                 "the Si4455 refused a command of its configuration: "
                 "check the header and patch with `femtosat radio-config`"
+            )
+        if any(result):
+            raise DeviceError(
+                f"the Si4455 refused its configuration array (result {result[0]}): "
+                "check the header with `femtosat radio-config`, or lower the SPI clock"
             )
 
     def _patience_s(self, length: int) -> float:

@@ -60,6 +60,10 @@ def test_a_reply_can_be_read_again_and_wraps_at_16():
     assert (reply[1:3], reply[7], reply[:16]) == (b"\x44\x55", 6, reply[16:32])
 
 
+def test_bytes_past_a_reply_cannot_pass_for_zeros():
+    assert "00" not in Bare().ready().ask("00", 16).split()
+
+
 @pytest.mark.parametrize(
     ("revision", "patched", "busy_s"), [("B1", 0, 0.005), ("C2", 0, 0.015), ("C2", 1, 0.026)]
 )
@@ -97,6 +101,8 @@ def test_power_up_withholds_cts(revision, patched, busy_s):
         ("C2", "ready", "31 00 30 0100", "11", "over 255"),
         ("C2", "ready", "32 00 00 0100", "11", "over 255"),
         ("C2", "ready", "31 00 31 0010", "11", "not emulated"),
+        ("C2", "ready", "31 00 30 0010 00 01", "11", "not emulated"),
+        ("C2", "ready", "31 00 30 0010 81", "11", "delay over 128"),
         ("B1", "ready", "31 00 30 0010 00 00", "11", "too many"),
     ],
 )
@@ -188,6 +194,15 @@ def test_flags_latch_until_a_zero_clears_them():
     assert rig.ask("21 00", 2) == "20 02"
     assert rig.ask("20", 8) == "04 05 00 02 00 00 10 04"
     assert rig.ask("20", 8) == "00 05 00 02 00 00 00 04"
+
+
+def test_a_delay_between_repeats_is_harmless_with_no_repeats():
+    rig = Bare().ready()
+    rig.send("66", PAYLOAD[:16])
+    rig.ask("31 00 30 0010 44")
+    rig.clock.sleep(0.01)
+    assert (rig.ask("33", 1), rig.violations) == ("03", [])
+    assert [frame.data for frame in rig.air] == [MARKER + PAYLOAD[:16]]
 
 
 def test_a_bare_start_reuses_its_arguments_and_a_short_frame_can_be_resent():

@@ -26,6 +26,7 @@ from femtosat_hil.emulators.si4455_tables import (
 __all__ = ["Si4455Emulator", "Transmission"]
 
 _REPLY_BYTES = 16
+_JUNK = b"\xa5"  # Past the end of a reply, where zeros would flatter a driver that reads on.
 
 
 class Si4455Emulator(Chip):
@@ -82,7 +83,7 @@ class Si4455Emulator(Chip):
                 return bytes(count)
             miso = b"\0\xff" + self._reply
             if count > len(miso):
-                miso = b"\0\xff" + self._reply.ljust(_REPLY_BYTES, b"\0") * (count // 16 + 1)
+                miso = b"\0\xff" + self._reply.ljust(_REPLY_BYTES, _JUNK) * (count // 16 + 1)
             return miso[:count]
         if opcode == WRITE_TX_FIFO and core.setup.configured:
             core.write_tx_fifo(mosi[1:], now_s)

@@ -225,7 +225,9 @@ class Core:
         condition = arguments[1]
         if arguments[2] or condition >> 4 == TX or condition >> 4 > RX:
             raise CommandError(Error.BAD_ARGUMENT, "a length over 255, or a bad next state")
-        if condition & 0x0B or arguments[4] or arguments[5]:
+        if arguments[4] > 128:
+            raise CommandError(Error.BAD_ARGUMENT, "a delay over 128 between repeats")
+        if condition & 0x0B or arguments[5]:
             raise CommandError(Error.BAD_ARGUMENT, "delayed and repeated starts are not emulated")
         self._tx_arguments = arguments
         if condition & _RESEND:
