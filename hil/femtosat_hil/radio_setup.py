@@ -5,10 +5,12 @@ from pathlib import Path
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.si4455 import FRAME_BYTES, RadioConfig
 from femtosat_drivers.si4455_commands import Opcode, Revision
-from femtosat_hil.config.radio import Radio
+from femtosat_hil.config.radio import SPI_BITS_PER_AIR_BIT, Radio
 from femtosat_hil.wds import PATCH_LOADED, Header, array_checksum, load_header
 
 _CRYSTAL_HZ = 30_000_000
+_SDO_MODES = (0, 11)
+"""Unchanged, and SPI data out."""
 
 
 def radio_config(section: Radio) -> RadioConfig:
@@ -33,6 +35,11 @@ def radio_config(section: Radio) -> RadioConfig:
         )
     # The array is scrambled, so the emulator cannot take its rate from it as a real chip does.
     bit_rate = section.bit_rate if emulated else header.bit_rate or section.bit_rate
+    if section.spi_hz < (needed_hz := SPI_BITS_PER_AIR_BIT * bit_rate):
+        raise InputError(
+            f"{section.header} sets {bit_rate:g} bit/s, which the SPI clock cannot feed: "
+            f"make radio.spi_hz at least {needed_hz:.0f}"
+        )
     allow_transmit = emulated or section.allow_transmit
     return RadioConfig(header.commands, header.revision, bit_rate, header.channel, allow_transmit)
 
@@ -73,6 +80,9 @@ def framing_warnings(header: Header) -> list[str]:
         warnings.append("Manchester coding is on, and our frames have none")
     if header.packet_length not in (None, FRAME_BYTES):
         warnings.append(f"its packets are {header.packet_length} bytes, and ours are {FRAME_BYTES}")
+    pin_settings = (c for c in header.commands if c[0] == Opcode.GPIO_PIN_CFG and len(c) > 6)
+    if any(pins[6] & 0x3F not in _SDO_MODES for pins in pin_settings):
+        warnings.append("it gives the SDO pin another use, and the driver reads every reply on it")
     return warnings
 
 

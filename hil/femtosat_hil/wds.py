@@ -41,6 +41,7 @@ _INITIALISER = re.compile(r"\{([^{}]*)\}")
 _INTEGER = re.compile(r"(?:0x([0-9a-f]{1,8})|(0[0-7]{0,10})|([1-9][0-9]{0,9}))[ul]{0,3}", re.I)
 _BANNER = re.compile(r"Device:\s*(Si\w{1,8})\s+Rev\.?:\s*([A-Z]\d)", re.I)
 _VERSION = re.compile(r"WDS\s+GUI\s+Version:\s*(\d[\d.]{0,20})", re.I)
+_PATCH_SIZE = re.compile(r"//\s*SIZE=(\d{1,6})\b")
 _DECIMAL = re.compile(r"[0-9]{1,12}(?:\.[0-9]{1,12})?")
 
 
@@ -161,6 +162,7 @@ def parse_header(text: str, patch_text: str | None = None) -> Header:
         patch_macros = _preprocess(patch_text).macros
         if _PATCH not in patch_macros:
             raise InputError(f"the patch file does not define {_PATCH}: give WDS's si4455_patch.h")
+        _check_patch_size(patch_text, patch_macros)
         macros = patch_macros | macros
     commands = _split_commands(_expand(sequence, macros))
     inputs = _Inputs(text)
@@ -181,6 +183,17 @@ def parse_header(text: str, patch_text: str | None = None) -> Header:
         packet_length=_parameter("RADIO_PACKET_LENGTH", macros),
         redefined=tuple(sorted(name for name in redefined if name.startswith("RF_"))),
     )
+
+
+def _check_patch_size(text: str, macros: dict[str, str]) -> None:
+    """A patch that has lost whole lines is well formed, and only its own comment can tell."""
+    if stated := _PATCH_SIZE.search(text):
+        size = len(_expand(_PATCH, macros)) * 8 // 9  # Less each command's length byte.
+        if size < int(stated[1]):
+            raise InputError(
+                f"the patch has {size} bytes of the {stated[1]} that its comment states: "
+                "copy si4455_patch.h again"
+            )
 
 
 def _stated_revision(text: str) -> Revision | None:

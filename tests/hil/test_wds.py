@@ -91,6 +91,18 @@ def test_an_ambiguous_rate_is_not_guessed():
     assert edited("58000", "58,000").bit_rate is None
 
 
+def test_a_patch_must_be_as_long_as_it_says():
+    assert parse_header(C2, "// SIZE=48\n" + PATCH) == parse_header(C2, PATCH)
+    with pytest.raises(InputError, match="the patch has 48 bytes of the 512"):
+        parse_header(C2, "// SIZE=512\n" + PATCH)
+
+
+@pytest.mark.parametrize(("mode", "warned"), [("0x0B", 0), ("0x4B", 0), ("0x01", 1), ("0x14", 1)])
+def test_sdo_must_stay_with_the_spi_bus(mode, warned):
+    header = edited("0x21, 0x00, 0x00, 0x00, 0x00,", f"0x21, 0x00, 0x00, 0x00, {mode},")
+    assert ["SDO" in warning for warning in framing_warnings(header)] == [True] * warned
+
+
 def test_a_second_definition_is_ignored_with_a_warning():
     header = edited("#define RF_NOP 0x00", "#define RF_NOP 0x00\n#define RF_NOP 0x01")
     assert header.commands == parse_header(C2, PATCH).commands
@@ -188,6 +200,13 @@ def test_a_table_that_cannot_give_a_configuration(tmp_path):
     (tmp_path / "bad.h").write_text(C2.replace("0x19, 0x19, 0x3F", "0x19, 0, 0"))
     with pytest.raises(InputError, match=r"bad\.h: the array's checksum"):
         radio_config(Radio(header=str(tmp_path / "bad.h"), patch=C2_FILES["patch"]))
+
+
+def test_the_spi_clock_must_keep_up_with_a_real_radios_header():
+    slow = {"bit_rate": 9600, "spi_hz": 100e3, **C2_FILES}
+    assert radio_config(Radio(**slow)).bit_rate == 9600
+    with pytest.raises(InputError, match=r"radio\.spi_hz at least 232000"):
+        radio_config(Radio(backend="real", **slow))
 
 
 def test_a_header_is_compared_with_the_table():

@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from femtosat_hil.config.section import Backend, FilePath, Gpio, Section
 
+SPI_BITS_PER_AIR_BIT = 4
 _BANDS_HZ = ((283e6, 350e6), (425e6, 525e6), (850e6, 960e6))
 
 
@@ -51,10 +52,10 @@ class Radio(Section, frozen=True):
                 f"frequency_hz is {self.frequency_hz / 1e6:g} MHz, but the Si4455 covers only "
                 "283 to 350, 425 to 525 and 850 to 960 MHz"
             )
-        if self.spi_hz < 4 * self.bit_rate:
+        if self.spi_hz < SPI_BITS_PER_AIR_BIT * self.bit_rate:
             raise ValueError(
                 f"spi_hz is too slow to feed the radio at {self.bit_rate:g} bit/s: "
-                f"make it at least {4 * self.bit_rate:.0f}"
+                f"make it at least {SPI_BITS_PER_AIR_BIT * self.bit_rate:.0f}"
             )
         if self.patch and not self.header:
             raise ValueError("patch is set without header: name the header that includes it")
