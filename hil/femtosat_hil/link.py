@@ -169,11 +169,15 @@ class Link:
             )
         self._faults.append(_Fault(kind, index, 1 if kind == "station_out" else amount, now_s))
 
-    def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
-        """End the oldest fault that `start_fault` began with the same `kind` and `index`."""
+    def end_fault(
+        self, kind: str, now_s: float, index: int | None, amount: float | None = None
+    ) -> None:
+        """End the oldest fault begun with the same `kind` and `index`, and `amount` if given."""
         station = index if kind == "station_out" else None
+        any_amount = amount is None or kind == "station_out"
         for fault in self._faults:
-            if (fault.kind, fault.station, fault.end_s) == (kind, station, math.inf):
+            running = (fault.kind, fault.station, fault.end_s) == (kind, station, math.inf)
+            if running and (any_amount or fault.amount == amount):
                 fault.end_s = now_s
                 return
 

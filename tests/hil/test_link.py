@@ -149,6 +149,16 @@ def test_overlapping_fades_add_and_end_oldest_first():
     assert fades_db == pytest.approx([0, 3, 7, 4, 0], abs=1e-3)
 
 
+def test_a_short_deep_fade_within_a_long_one_ends_by_its_amount():
+    bench = Bench()
+    bench.link.start_fault("fade", 1, None, 3)
+    bench.link.start_fault("fade", 2, None, 30)
+    bench.link.end_fault("fade", 3, None, 30)
+    bench.link.end_fault("fade", 4, None, 3)
+    fades_db = [OVERHEAD_DB - reception.eb_n0_db for reception in bench.carry(range(5))]
+    assert fades_db == pytest.approx([0, 3, 33, 3, 0], abs=1e-3)
+
+
 def test_a_station_that_is_not_there_cannot_go_out():
     link = Bench().link
     assert link.FAULTS["station_out"].index_count == 2
