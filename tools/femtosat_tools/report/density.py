@@ -1,5 +1,6 @@
 """Density against altitude, retrieved from the accelerometers."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ from matplotlib.axes import Axes
 
 from femtosat_hil.config.mission import Atmosphere
 from femtosat_hil.geodesy import Floats
-from femtosat_tools.ground.arrays import Columns
+from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.tables import to_frame
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.style import GREY, INK, legend
 
 USED_COLUMNS = ("satellite", "gps_time_s", "accel_m_s2", "temp_k", "x_m", "y_m", "z_m", "flags")
+MAX_RECORDS_AT_ONCE = 100_000
+"""The retrieval needs over 500 bytes a record, so a long flight is taken in equal parts."""
 
 _TITLE = "Density against altitude"
 _MAX_POINTS = 1500
@@ -42,13 +45,18 @@ def retrieve(
     from femtosat_tools.density import from_accel
 
     warnings: list[str] = []
+    count = len(records["x_m"])
+    parts = slices(count, math.ceil(count / math.ceil(count / MAX_RECORDS_AT_ONCE)))
     try:
-        rows = from_accel(
-            to_frame({name: records[name] for name in USED_COLUMNS}),
-            to_frame(housekeeping),
-            ballistic_m2_kg=ballistic_m2_kg,
-            atmosphere=atmosphere,
-            warn=warnings.append,
+        rows = pl.concat(
+            from_accel(
+                to_frame({name: records[name][part] for name in USED_COLUMNS}),
+                to_frame(housekeeping),
+                ballistic_m2_kg=ballistic_m2_kg,
+                atmosphere=atmosphere,
+                warn=warnings.append,
+            )
+            for part in parts
         )
     except Exception as error:
         cause = str(error).partition("\n")[0][:_MAX_CAUSE] or type(error).__name__

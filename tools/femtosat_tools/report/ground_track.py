@@ -17,6 +17,8 @@ from femtosat_tools.report.style import INK, legend
 
 _BLUE_MARBLE = "plots/data/world.topo.200410.3x5400x2700.png"
 _MAX_POINTS = 12_000
+_MAX_STEP_S = 120
+_CROWDED_S = 65_000
 _STILL_DEG = 0.01
 
 
@@ -36,19 +38,20 @@ def ground_track(
         place = f"latitude {np.mean(lat_deg):.3f}°, longitude {np.mean(lon_deg):.3f}°"
         page.note(title, f"It stayed at {place}.", wide=True)
         return
-    land = _land()
+    land = land_map()
     alt = f"The track on a world map, between latitudes {lat_deg[0]:.0f}° and {lat_deg[1]:.0f}°"
     caption = "" if land is None else "Land from NASA's Blue Marble: Next Generation."
-    orbits = sum(len(trace.columns["time_s"]) for trace in traces) / 5400
-    step_s = max(orbits * 5400 / _MAX_POINTS, min(time.duration_s / 100, 10), 1)
-    width = 1.5 if orbits < 12 else 0.5
+    seconds = max(sum(len(trace.columns["time_s"]) for trace in traces), time.duration_s)
+    step_s = max(min(seconds / _MAX_POINTS, _MAX_STEP_S), min(seconds / 100, 10), 1)
+    width = 1.5 if seconds < _CROWDED_S else 0.4
     with page.plot(title, alt=alt, caption=caption, wide=True, height_in=5.7) as axes:
         if land is not None:
             axes.imshow(land, extent=(-180, 180, -90, 90), interpolation="none", aspect="auto")
         if passes:
-            _draw(axes, passes, step_s, 2.5 * width + 1.5)
+            _draw(axes, passes, step_s, 2 * width + 2.5)
         for trace in traces:
-            _draw(axes, trace, step_s, width)
+            few = len(trace.columns["time_s"]) < seconds / 20
+            _draw(axes, trace, step_s, 1.5 if few else width)
         for station in stations:
             _mark(axes, station)
         axes.set(xlim=(-180, 180), ylim=(-90, 90))
@@ -89,7 +92,7 @@ def _mark(axes: Axes, station: Station) -> None:
 
 
 @functools.cache
-def _land() -> Bytes | None:
+def land_map() -> Bytes | None:
     """From the picture of the Earth that brahe ships; None if a release drops it."""
     brahe = importlib.util.find_spec("brahe")
     path = Path(brahe.origin).parent / _BLUE_MARBLE if brahe and brahe.origin else None

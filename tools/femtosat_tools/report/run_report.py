@@ -15,7 +15,7 @@ from femtosat_tools.ground.arrays import Columns
 from femtosat_tools.progress import span_text
 from femtosat_tools.report import measurements, run_verdict
 from femtosat_tools.report.density import Retrieval, assumptions, density, retrieve
-from femtosat_tools.report.ground_track import ground_track
+from femtosat_tools.report.ground_track import ground_track, land_map
 from femtosat_tools.report.measurements import MIB_PER_PAGE, threshold
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.run_data import RECEIVED, fate_colour, measured, true_flight
@@ -33,7 +33,10 @@ def run_report(
 ) -> Page:
     """`records` and `housekeeping` are what the ground decoded from the downlink."""
     config = flown.bench.config
-    # First, while little else is in memory.
+    in_orbit = config.world == "orbit"
+    # These two each need some 60 MB for a moment, so they go while little else is held.
+    if in_orbit:
+        land_map()
     retrieval = _retrieve(config, records, housekeeping)
     traces, saturated = measured(flown)
     page = Page("femtosat run", headline(summary))
@@ -42,7 +45,6 @@ def run_report(
     if not flown.duration_s:
         return page
 
-    in_orbit = config.world == "orbit"
     start = summary["world_start_utc"].replace("T", " ").replace("Z", " UTC")
     time = TimeAxis(
         flown.duration_s, start if in_orbit and not config.real_devices else "the start"

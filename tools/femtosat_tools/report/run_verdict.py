@@ -39,7 +39,7 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
         [
             ("Seconds flown", f"{summary['seconds']:,}", span_text(summary["duration_s"])),
             *((name, share(summary[key]), f"{summary[key]:,} s") for name, key in fates.items()),
-            ("Passes", f"{len(summary['passes']):,}", f"{summary['frames_heard']:,} frames heard"),
+            ("Passes", f"{len(summary['passes']):,}", f"{summary['frames_heard']:,} frames"),
             (
                 "Faults",
                 f"{summary['fault_count']:,}",

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_tools.ground import Decoded, decode
+from femtosat_tools.ground.arrays import Columns, slices
+from femtosat_tools.ground.tables import housekeeping_path, write_file
 from femtosat_tools.runs.flying import Flown
 from femtosat_tools.runs.summary import summarise
 from femtosat_tools.runs.truth_table import write_truth
@@ -21,6 +24,8 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 TRACE = "bus.trace"
 ALL = (DOWNLINK, FLASH, RECORDS, "records.housekeeping.csv", TRUTH, SUMMARY, REPORT, TRACE)
+
+_BATCH_ROWS = 20_000
 
 
 def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
@@ -37,9 +42,16 @@ def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
         folder / TRUTH, bench.sensed_world, satellite, first_s, first_s + flown.duration_s - 1
     )
     decoded = _decode_downlink(flown, folder / DOWNLINK)
-    decoded.write(folder / RECORDS, force=True)
+    write_file(_batches(decoded.records), folder / RECORDS, "csv")
+    write_file([decoded.housekeeping], housekeeping_path(folder / RECORDS), "csv")
     run_report(flown, summary, decoded.records, decoded.housekeeping).write(folder / REPORT)
     return summary
+
+
+def _batches(table: Columns) -> Iterator[Columns]:
+    """A whole mission's text at once would take over 100 MB."""
+    for part in slices(max(len(table["satellite"]), 1), _BATCH_ROWS):
+        yield {name: column[part] for name, column in table.items()}
 
 
 def _decode_downlink(flown: Flown, path: Path) -> Decoded:
