@@ -131,7 +131,7 @@ class Injector:
         clock = self._clock
         if group == "link":
             self._link.start_fault(name, clock.time_s, index, amount)
-            return lambda: self._link.end_fault(name, clock.time_s, index)
+            return lambda: self._link.end_fault(name, clock.time_s, index, amount)
         if group in ("thermal", "computer"):
             shift = self._heat if group == "thermal" else self._drift
             shift(amount)

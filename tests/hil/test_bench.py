@@ -4,6 +4,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.clock import VirtualClock, WallClock
 from femtosat_hil.flash_contents import foreign_sectors
+from flight_rig import flying
 
 
 @pytest.fixture
@@ -106,3 +107,11 @@ def test_the_stabilised_variant_measures_with_one_axis():
         assert (status["thermometer_x_state"], status["thermometer_y_state"]) == ("ok", "off")
         assert all(record.accel < 1000 for record in bench.records[2:])
         assert not bench.violations
+
+
+def test_a_short_fade_inside_a_long_one_ends_by_itself():
+    fades = [{"amount": 3}, {"amount": 30, "at_s": 160, "duration_s": 10}]
+    bench, clear = flying(faults=[{"kind": "link.fade", **fade} for fade in fades]), flying()
+    bench.advance(250)
+    clear.advance(250)
+    assert clear.receptions[-1].eb_n0_db - bench.receptions[-1].eb_n0_db == pytest.approx(3)
