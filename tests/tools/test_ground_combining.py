@@ -1,6 +1,8 @@
 """Packets of which no copy decodes alone."""
 
 import random
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from captures import NEAR, as_set, bit_string, closed_page, damaged, flight, pac
 from femtosat_firmware.frame import build_frame
 from femtosat_tools import decode
 from femtosat_tools.ground import packed_records
+from support import ROOT
 
 PACKETS, RECORDS = flight(40)
 
@@ -62,3 +65,11 @@ def test_different_packets_with_one_header_never_blend():
 def test_a_packet_that_also_came_whole_does_not_count_as_combined():
     summary = decode(station(0, 18), station(1, 18), station(2, 0), near=NEAR).summary
     assert (summary.packets, summary.combined, summary.duplicated) == (40, 0, 0)
+
+
+@pytest.mark.slow
+def test_no_false_record_comes_from_damage_or_noise_in_bulk():
+    benchmark = ROOT / "benchmarks" / "decode_false_records.py"
+    command = [sys.executable, benchmark, "--frames", "100000", "--noise-mb", "10"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout + result.stderr

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -90,6 +91,14 @@ def test_an_interrupted_write_leaves_no_file(name):
     with pytest.raises(KeyboardInterrupt):
         tables.write_file(batches(), Path(name), tables.format_of(Path(name)))
     assert not list(Path().glob("*out*"))
+
+
+@pytest.mark.parametrize("file_format", ["csv", "parquet"])
+def test_a_closed_pipe_is_the_systems_error(file_format):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb", buffering=0) as pipe, pytest.raises(BrokenPipeError):
+        tables.write_stream([decode(CAPTURE).records] * 9, pipe, file_format)
 
 
 @pytest.mark.parametrize(

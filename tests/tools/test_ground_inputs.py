@@ -147,6 +147,11 @@ def test_a_steady_carrier_is_not_a_packet(byte):
     assert (summary.frames, summary.uncorrectable, summary.packets) == (2, 2, 0)
 
 
+def test_a_run_of_markers_is_not_tried_one_by_one():
+    summary = decode(MARKER * 50_000 + FRAMES[0], near=NEAR).summary
+    assert (summary.records, summary.frames <= 17) == (13, True)
+
+
 def test_noise_and_hopeless_frames_give_no_record():
     rng = random.Random(0)
     packets, _ = flight(300)
@@ -264,6 +269,8 @@ TEXTS = {
     "hexdump -C": dump(
         BINARY["flash"], lambda at, row: f"{at:08x}  {row[:8].hex(' ')}  {row[8:].hex(' ')}  |a b|"
     ),
+    "coloured": lines(lambda p: f"\x1b[1;32m{p.hex(' ')}\x1b[0m"),
+    "SatNOGS with semicolons": lines(lambda p: f"2027-03-21 06:00:00;{p.hex()};771"),
     "SatNOGS through a spreadsheet": lines(lambda p: f"21/03/2027 06:00;{p.hex()};;"),
 }
 
@@ -274,7 +281,7 @@ def test_hex_as_people_paste_it(style):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r", "\r\r\n"])
 def test_text_as_editors_save_it(encoding, line_end):
     text = TEXTS["comments"] + TEXTS["paragraphs"].replace(" ", "\xa0")
     summary = decode(text.replace("\n", line_end).encode(encoding), near=NEAR).summary

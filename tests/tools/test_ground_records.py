@@ -92,6 +92,12 @@ def test_the_earliest_receive_time_counts():
     assert result.records["gps_time_s"].tolist() == SECONDS
 
 
+@pytest.mark.parametrize("title", ["Exported 2028-01-01 06:00\n", "# 2028-01-01 06:00\n"])
+def test_a_time_in_a_title_is_not_a_receive_time(title):
+    with pytest.raises(InputError, match="add --near DATE"):
+        decode((title + PACKETS[0].hex()).encode())
+
+
 def test_time_and_packet_count_wrap():
     wrap_s = int(139 * WINDOW_S)
     packets, _ = flight(4, wrap_s - 20, sequence=2**14 - 2)

@@ -92,11 +92,12 @@ def run(args: argparse.Namespace) -> int:
 
             decode_report(tables).write(args.report)
         batches = _writing(bar, tables.records(), tables.max_records)
-        if housekeeping:
-            write_file(tables.housekeeping(), *housekeeping)
         if records:
             write_file(batches, *records)
-        else:
+        # After the long write, which may be interrupted; before a pipe, which may be closed.
+        if housekeeping:
+            write_file(tables.housekeeping(), *housekeeping)
+        if not records:
             write_stream(batches, sys.stdout.buffer, args.format or "csv")
             sys.stdout.flush()
     print(tables.summary, file=sys.stderr)

@@ -33,6 +33,7 @@ _LOWEST_HEADER = as_array(Header(0, Kind.SCIENCE, 0).pack())
 _HIGHEST_HEADER = as_array(Header(MAX_SATELLITE, Kind.HOUSEKEEPING, SEQUENCE_MODULUS - 1).pack())
 _FIXED_BITS = ~(_LOWEST_HEADER ^ _HIGHEST_HEADER)
 _IDLE_APID = 2047
+_CROWD = 16
 
 
 class Trust(IntEnum):
@@ -140,6 +141,12 @@ def find_headers(data: Bytes, disguise: Bytes) -> Ints:
     headers = data[starts[:, None] + np.arange(HEADER_BYTES)]
     found: Ints = starts[header_errors(headers, disguise) == 0]
     return found
+
+
+def uncrowded(starts: Ints, frame_length: int) -> Ints:
+    """Sorted `starts`, less those in a run of markers or headers too dense to hold a frame."""
+    crowded = np.flatnonzero(starts[_CROWD:] - starts[:-_CROWD] < frame_length)
+    return np.delete(starts, crowded)
 
 
 def check_codewords(words: Bytes, expected: Bytes) -> Frames:

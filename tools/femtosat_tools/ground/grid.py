@@ -26,6 +26,7 @@ from femtosat_tools.ground.frames import (
     header_errors,
     overlapping,
     repair_cut_frames,
+    uncrowded,
 )
 
 _UPSETS_IN_ERASED_PARITY = 2
@@ -67,6 +68,7 @@ def _read_rows(chunks: Iterable[bytes], stride: int, disguise: Bytes) -> Iterato
         padded = as_array(data + b"\xff" * PAGE_BYTES)
         windows = sliding_window_view(padded, PAGE_BYTES)
         starts = np.union1d(find_headers(padded, PLAIN), find_headers(padded, RANDOMISED))
+        starts = uncrowded(starts, stride)
         frames = check_codewords(windows[starts, :CODEWORD_BYTES], disguise)
 
         anchors = np.append(start + phase - 3 * stride, starts[~frames.failed])

@@ -1,6 +1,7 @@
 """Hex as people paste it, and SatNOGS exports, which are hex with a time on each line."""
 
 import codecs
+import contextlib
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -14,13 +15,15 @@ from femtosat_tools.ground.payloads import Payload
 # A line with fewer digits than this is taken for part of a frame that was wrapped.
 _WHOLE_LINE_DIGITS = 400
 _MAX_PIECE_CHARS = 1 << 20
+_MAX_REPEATED_DIGITS = 1 << 25  # Twice the whole flash.
 
-_INVISIBLE = re.compile("[\0\x1a\u200b-\u200f\u2060\ufeff]")
-_COMMENT = re.compile(r"/\*.*?\*/|(?:#|//|^\s*(?:;|--|%)).*")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\u200b-\u200f\u2060\ufeff]")
+_COMMENT = re.compile(r"/\*.{0,200}?\*/|(?:#|//|^\s*(?:;|--|%)).*")
 _TIME = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T_ ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d{1,9}\b)?)?",
-    re.IGNORECASE | re.ASCII,
+    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[t_ ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d{1,9}\b)?)?",
+    re.ASCII,
 )
+_SATNOGS_ROW = re.compile(_TIME.pattern + r"\|(?P<frame>[0-9a-f]{64,})(?:\||$)", re.ASCII)
 _DIGITS = re.compile(r"[0-9a-f]+")
 _LONG_RUN = re.compile(r"[0-9a-f]{64,}")
 _BYTE_LIST = re.compile(r"(?<![0-9a-z:./-])[0-9a-f]{2}([ :,-])(?:[0-9a-f]{2}\1){30,}[0-9a-f]{2}\b")
@@ -29,7 +32,7 @@ _DUMP_ROW = re.compile(
 )
 _XXD_ROW = re.compile(r"\s*([0-9a-f]{4,8}): ((?:(?:[0-9a-f]{2}){1,2} )+) .*")
 _PREFIXED_BYTE = re.compile(r"(?:\b0x|\\x)([0-9a-f]+)")
-_SEPARATORS = re.compile(r"[\s,;:|_\-\[\](){}<>\"'`\u2018-\u201d\ufffd]+")
+_SEPARATORS = re.compile(r"[\s,;:|_\-\[\](){}<>\"'`\x80-\U0010ffff]+")
 
 
 class Line(NamedTuple):
@@ -74,7 +77,7 @@ def hex_stream(chunks: Iterable[bytes]) -> Iterator[bytes]:
         if line.opens_frame and line.digits:
             digits = _even(digits)
         digits += line.digits
-        if len(digits) > _MAX_PIECE_CHARS:
+        while len(digits) > _MAX_PIECE_CHARS:
             yield bytes.fromhex(digits[:_MAX_PIECE_CHARS])
             digits = digits[_MAX_PIECE_CHARS:]
     yield bytes.fromhex(_even(digits))
@@ -91,8 +94,10 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[Line]:
     for chunk in chunks:
         decoder = decoder or codecs.getincrementaldecoder(detect_encoding(chunk))("replace")
         text = rest + _INVISIBLE.sub("", decoder.decode(chunk)).lower()
-        # A CR at the very end may be half of a CRLF.
-        *lines, rest = re.split(r"\r*\n|\r(?!\r*\Z)", text) if "\r" in text else text.split("\n")
+        # A CR at the very end may be half of a CRLF. Python's csv module can even write CRCRLF.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+        text = text[:-1].replace("\r", "\n") + text[-1:]
+        *lines, rest = re.sub("\n\n\n+", "\n\n", text).split("\n")
         if len(rest) > _MAX_PIECE_CHARS:
             cut = max(map(rest.rfind, " ,\\"))
             cut = cut if cut > len(rest) // 2 else len(rest)
@@ -109,17 +114,23 @@ class _LineParser:
         self._dump_offset: int | None = None
         self._dump_row = ""
         self._repeating = False
+        self._repeats_allowed = _MAX_REPEATED_DIGITS
 
     def parse(self, text: str) -> Line:
         if dumped := self._parse_dump(text):
             return dumped
-        if _DIGITS.fullmatch(text):
-            return Line(text)
-        time = _TIME.search(text[:200]) or _TIME.search(text[-200:])
-        if time is None:
-            digits = _digits(text)
+        # The two commonest kinds of line take a short cut.
+        with contextlib.suppress(ValueError):
+            digits = bytes.fromhex(text).hex()
             return Line(digits, opens_frame=not digits)
-        return Line(_digits(text.replace(time[0], " ", 1), True), _unix_s(time), opens_frame=True)
+        if row := _SATNOGS_ROW.match(text):
+            return Line(row["frame"], _unix_s(row), opens_frame=True)
+        text = _COMMENT.sub(" ", text)
+        time = _TIME.search(text[:200]) or _TIME.search(text[-200:])
+        digits = _digits(text.replace(time[0], " ", 1) if time else text, has_columns=bool(time))
+        # A time with no frame beside it could be anything, such as when the file was made.
+        received_unix_s = _unix_s(time) if time and digits else math.nan
+        return Line(digits, received_unix_s, opens_frame=bool(time) or not digits)
 
     def _parse_dump(self, text: str) -> Line | None:
         """A line from xxd, `hexdump -C` or GNU Radio."""
@@ -136,17 +147,17 @@ class _LineParser:
             return None
         skipped = ""
         if self._repeating and self._dump_offset is not None and self._dump_row:
-            # `*` stands for repeats of the last row. The limit is twice the whole flash.
-            missing_digits = 2 * min(offset - self._dump_offset, 1 << 24)
+            # `*` stands for repeats of the last row.
+            missing_digits = min(2 * (offset - self._dump_offset), self._repeats_allowed)
             skipped = self._dump_row * (missing_digits // len(self._dump_row))
+            self._repeats_allowed -= len(skipped)
         self._dump_offset, self._dump_row = offset + len(digits) // 2, digits
         self._repeating = False
         return Line(skipped + digits, opens_frame=offset == 0)
 
 
-def _digits(text: str, has_columns: bool = False) -> str:
-    """The frame in a line, which may also hold labels, other columns and comments."""
-    text = _COMMENT.sub(" ", text)
+def _digits(text: str, has_columns: bool) -> str:
+    """The frame in a line, which may also hold labels and other columns."""
     if prefixed := _PREFIXED_BYTE.findall(text):
         digits = "".join(token.zfill(2) for token in prefixed)
         # Otherwise the prefixed numbers are other columns, such as an APID.
@@ -165,7 +176,7 @@ def _digits(text: str, has_columns: bool = False) -> str:
 
 def _unix_s(time: re.Match[str]) -> float:
     """A zone is ignored: receive times only choose among windows that are months apart."""
-    year, month, day, hour, minute, second = (int(part or 0) for part in time.groups())
+    year, month, day, hour, minute, second = (int(part or 0) for part in time.groups()[:6])
     try:
         return datetime(year, month, day, hour, minute, min(second, 59), tzinfo=UTC).timestamp()
     except ValueError:

@@ -133,7 +133,7 @@ def _detect(chunks: Iterable[bytes], allow_text: bool) -> tuple[str, Iterator[by
     for size in _SAMPLE_BYTES:
         sample, chunks = _peek(chunks, size)
         is_text = allow_text and looks_like_text(sample)
-        scores = _scores(sample, is_text)
+        scores = _scores(sample, is_text and size < _SAMPLE_BYTES[-1])
         form = max(scores, key=scores.__getitem__)
         if scores[form] >= _CONVINCING_SCORE or len(sample) < size:
             break
@@ -198,7 +198,10 @@ def _read_hex(chunks: Iterable[bytes]) -> Iterator[Frames]:
         as_lines, as_dump = _trial(_read_lines, sample), _trial(_read_dump, sample)
         if as_lines[0] or as_dump[0] or len(sample) < size:
             break
-    better_as_dump = as_dump[0] > as_lines[0] if as_lines[0] else as_dump > as_lines
+    if as_lines[0]:
+        better_as_dump = as_dump[0] > as_lines[0]
+    else:  # So much hex with nothing in it is most likely blank flash.
+        better_as_dump = as_dump > as_lines or len(sample) == _SAMPLE_BYTES[-1]
     return _read_dump(chunks) if better_as_dump else _read_lines(chunks)
 
 

@@ -113,7 +113,7 @@ class RecordTable:
         if not self._calendar.has_windows and not (empty | since_boot).all():
             raise InputError(
                 "a record's time repeats every 124 days, and the input has no housekeeping or "
-                "receive times to date it\nadd --near DATE, within two months of the flight"
+                "ISO receive times to date it\nadd --near DATE, within two months of the flight"
             )
         satellites = packets.apids.astype(np.int64) >> 2
         keys = self._calendar.gps_times(

@@ -19,6 +19,7 @@ from femtosat_tools.ground.frames import (
     header_errors,
     overlapping,
     repair_cut_frames,
+    uncrowded,
 )
 
 MAX_MARKER_ERRORS = 4
@@ -67,7 +68,7 @@ class _Bits:
         frames = self._check(starts)
         more = self._search_gaps(starts[~frames.failed])
         if len(more):
-            more = np.setdiff1d(more, starts)
+            more = np.setdiff1d(uncrowded(np.sort(more), _FRAME_BITS), starts)
             starts = np.concatenate([starts, more])
             order = np.argsort(starts)
             starts, frames = starts[order], Frames.join([frames, self._check(more)])[order]
@@ -96,8 +97,7 @@ class _Bits:
         found = np.flatnonzero(halves != 0)
         starts = 16 * found + 1 - halves[found]
         starts = starts[(starts >= 0) & (starts <= self._last_start)]
-        markers: Ints = starts[self._marker_errors(starts) <= 1]
-        return markers
+        return uncrowded(starts[self._marker_errors(starts) <= 1], _FRAME_BITS)
 
     def _search_gaps(self, good: Ints) -> Ints:
         """Damaged markers between good frames, and the places where a lost marker would be."""

@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import os
 import queue
+import re
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -60,7 +62,8 @@ def write_stream(batches: Iterable[Columns], file: BinaryIO, file_format: str) -
     """There must be at least one batch, to name the columns."""
     frames = map(to_frame, batches)
     if file_format == "parquet":
-        _write_parquet(frames, file)
+        with _system_errors():
+            _write_parquet(frames, file)
         return
     for index, frame in enumerate(frames):
         # Going through a buffer leaves a closed pipe or a full disk as Python's own error.
@@ -72,6 +75,17 @@ def write_stream(batches: Iterable[Columns], file: BinaryIO, file_format: str) -
         else:
             frame.with_columns(pl.col("utc").dt.strftime(_UTC_TEXT)).write_ndjson(text)
         file.write(text.getbuffer())
+
+
+@contextlib.contextmanager
+def _system_errors() -> Iterator[None]:
+    """Polars reports a full disk or a closed pipe as a fault in the data."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, OSError) as error:
+        if code := re.search(r"\(os error (\d+)\)", str(error)):
+            raise OSError(int(code[1]), os.strerror(int(code[1]))) from None
+        raise
 
 
 def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO) -> None:
