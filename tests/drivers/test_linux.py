@@ -112,6 +112,17 @@ def test_an_ordinary_file_is_refused_unharmed_and_left_unlocked(tmp_path, packag
     assert path.read_text() == "keep"
 
 
+def test_a_stuck_i2c_bus_is_given_20_ms_until_the_node_is_closed(monkeypatch, tmp_path):
+    require("smbus2")
+    calls = []
+    monkeypatch.setattr("smbus2.smbus2.ioctl", lambda *_: 0)
+    monkeypatch.setattr("fcntl.ioctl", lambda _, *call: calls.append(call))
+    (tmp_path / "i2c").touch()
+    with contextlib.closing(LinuxI2c(str(tmp_path / "i2c"))):
+        assert calls == [(0x0702, 2)]
+    assert calls[1:] == [(0x0702, 100)]
+
+
 def test_a_node_is_locked_under_any_name_until_it_is_let_go(tmp_path):
     (tmp_path / "node").touch()
     (tmp_path / "alias").symlink_to("node")

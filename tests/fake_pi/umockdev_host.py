@@ -20,7 +20,7 @@ SPI_READS = {0x80016B01: "mode", 0x80016B03: "bits", 0x80046B04: "speed_hz"}
 SPI_WRITES = {0x40016B01: "mode", 0x40016B03: "bits", 0x40046B04: "speed_hz"}
 SPI_CPHA, SPI_NO_CS = 0x01, 0x40
 SPI_BUFSIZ = 4096
-I2C_FUNCS, I2C_RDWR, I2C_M_RD = 0x0705, 0x0707, 1
+I2C_TIMEOUT, I2C_FUNCS, I2C_RDWR, I2C_M_RD = 0x0702, 0x0705, 0x0707, 1
 I2C_MESSAGE = struct.Struct("<HHH2xQ")
 
 
@@ -93,6 +93,8 @@ class I2cNode(Node):
     def ioctl(self, request, argument):
         if request == I2C_FUNCS:
             argument.resolve(0, 8).update(0, (0x0EFF0009).to_bytes(8, "little"))
+            return 0
+        if request == I2C_TIMEOUT:
             return 0
         if request != I2C_RDWR:
             raise failure(errno.ENOTTY)

@@ -10,13 +10,21 @@ __all__ = ["LinuxI2c"]
 
 _NO_ACKNOWLEDGE = (errno.EREMOTEIO, errno.EIO, errno.ENXIO)
 """Adapters differ in which they give."""
+_I2C_TIMEOUT = 0x0702
+_TIMEOUT_STEP_S = 0.01
+_TIMEOUT_S = 0.02
+"""On a stuck bus, all three thermometers must fail within one slot of the flight loop."""
+_KERNEL_TIMEOUT_S = 1.0
 _HOW_TO_ENABLE = (
     f"Add 'dtparam=i2c_arm=on' to {CONFIG_TXT} and 'i2c-dev' to /etc/modules, and reboot."
 )
 
 
 class LinuxI2c:
-    """An `I2cBus`, locked against other processes until `close`."""
+    """An `I2cBus`, locked against other processes until `close`.
+
+    Meanwhile a transfer times out after 20 ms. The kernel applies that to every user of the bus.
+    """
 
     def __init__(self, path: str) -> None:
         try:
@@ -32,8 +40,10 @@ class LinuxI2c:
             stack.callback(self._bus.close)
             try:
                 self._bus.open(path)
+                self._set_timeout(_TIMEOUT_S)
             except OSError as error:
                 raise node.cannot_open(error) from None
+            stack.callback(self._restore_timeout)
             self._exit_stack = stack.pop_all()
 
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
@@ -58,3 +68,14 @@ class LinuxI2c:
 
     def close(self) -> None:
         self._exit_stack.close()
+
+    def _set_timeout(self, timeout_s: float) -> None:
+        import fcntl
+
+        assert self._bus.fd is not None
+        fcntl.ioctl(self._bus.fd, _I2C_TIMEOUT, round(timeout_s / _TIMEOUT_STEP_S))
+
+    def _restore_timeout(self) -> None:
+        """To the kernel's default, as there is no call that reads the earlier value."""
+        with contextlib.suppress(OSError):
+            self._set_timeout(_KERNEL_TIMEOUT_S)
