@@ -85,7 +85,7 @@ class ChecksumError(DeviceError):
 
 
 class NoNewDataError(DeviceError):
-    """The conversion had not finished."""
+    """The conversion had not finished, or a bus failure kept it from starting."""
 
 
 class AdcResetError(DeviceError):
@@ -138,6 +138,7 @@ class Ads1263:
         self._clock = clock
         self._settings = settings
         self._volts_per_code = settings.reference_v / 2**31
+        self._channel_known = True
 
     def configure(self, channel: int) -> None:
         """Reset the chip, check it and start converting `channel`. Takes about 60 ms."""
@@ -155,13 +156,17 @@ class Ads1263:
         )
         self._write_verified(Register.REFMUX, _REFMUX[settings.reference])
         self._transfer(bytes([Opcode.START1]))
+        self._channel_known = True
 
     def read_and_select(self, next_channel: int) -> float:
         """The finished result in volts, or an infinity within 1 % of full scale.
 
-        The same transfer starts `next_channel`, even if the result is then refused.
+        The same transfer starts `next_channel`, even if the result is then refused. If the
+        bus itself fails, the chip may stay on the old channel, so the next result is refused too.
         """
+        channel_was_known, self._channel_known = self._channel_known, False
         reply = self._transfer(_READ_THEN_SELECT + next_channel.to_bytes())
+        self._channel_known = True
         code: int
         status, code, checksum = _unpack_frame(reply)
         if (reply[2] + reply[3] + reply[4] + reply[5] + _CHECKSUM_SEED) & 0xFF != checksum:
@@ -169,7 +174,7 @@ class Ads1263:
                 f"the ADC's result fails its checksum ({reply[1:7].hex(' ')}): "
                 "check its supply and MISO, or lower the SPI clock"
             )
-        if status & _STATUS_CHECKED != _STATUS_GOOD:
+        if status & _STATUS_CHECKED != _STATUS_GOOD or not channel_was_known:
             raise _status_error(status)
         if -_NEAR_FULL_SCALE < code < _NEAR_FULL_SCALE:
             return code * self._volts_per_code
@@ -177,7 +182,9 @@ class Ads1263:
 
     def select(self, channel: int) -> None:
         """Start converting `channel`, dropping any result not yet read."""
+        self._channel_known = False
         self._transfer(bytes([Opcode.WREG | Register.INPMUX, 0, channel]))
+        self._channel_known = True
 
     def power_down(self) -> None:
         """Until the next `configure`."""

@@ -85,6 +85,25 @@ def test_configure_notices_a_write_that_did_not_take():
         rig.configured()
 
 
+@pytest.mark.parametrize("reselected", [False, True])
+def test_a_transfer_lost_on_the_bus_never_passes_one_axis_off_as_the_next(reselected):
+    def fail():
+        rig.spi.on_transfer = None
+        raise DeviceError("the bus failed")
+
+    force = (1, 5, 9)
+    rig = SensorRig(AnalyticWorld(force)).configured()
+    rig.spi.on_transfer = fail
+    with pytest.raises(DeviceError, match="the bus failed"):
+        rig.read(next_axis=1)
+    if reselected:
+        rig.adc.select(0x67)
+    else:
+        with pytest.raises(NoNewDataError):
+            rig.read(next_axis=2)
+    assert rig.read() == pytest.approx(rig.expected_v(force)[2], abs=2e-4)
+
+
 def test_the_reset_pin_may_be_left_unwired():
     rig = SensorRig().configured()
     rig.send("4c 00 20")
