@@ -79,8 +79,18 @@ def test_one_shot_sets_data_ready_and_ends_in_shutdown(rig):
 
 def test_soft_reset(rig):
     rig.send("01 0002")
+    rig.clock.sleep(0.002)
     registers = [rig.send(pointer, 2) for pointer in ("00", "01", "02", "03", "07", "0f")]
     assert registers == ["8000", "0220", "6000", "8000", "0000", "0117"]
+    assert rig.violations() == []
+
+
+def test_haste_after_a_soft_reset(rig):
+    rig.send("01 0002")
+    rig.clock.sleep(0.001)
+    with pytest.raises(DeviceError, match="no acknowledge"):
+        rig.send("01 00a0")
+    assert rig.violations() == ["addressed within 2 ms of a soft reset"]
 
 
 @pytest.mark.parametrize(

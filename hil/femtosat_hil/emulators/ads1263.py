@@ -16,6 +16,7 @@ from femtosat_hil.emulators.ads1263_registers import (
     Register,
     conversion,
     crc8,
+    write_misuse,
 )
 from femtosat_hil.emulators.chip import Chip, FaultKind
 from femtosat_hil.emulators.sdi2276 import Sdi2276Triad
@@ -264,11 +265,10 @@ class Ads1263Emulator(Chip):
         old_power = registers[Register.POWER]
         restarts = False
         for address, value in zip(range(first, len(registers)), values, strict=False):
-            reserved = RESERVED_BITS.get(address, 0)
-            if value & reserved:
-                self._violate(now_s, f"{value:#04x} sets reserved bits of {Register(address).name}")
+            if misuse := write_misuse(address, value):
+                self._violate(now_s, misuse)
             if address != Register.ID and (complete or address not in RESTARTING):
-                registers[address] = value & ~reserved
+                registers[address] = value & ~RESERVED_BITS.get(address, 0)
                 restarts |= address in RESTARTING
         if registers[Register.POWER] & ~old_power & 0x01:
             self._reference_settled_s = now_s + _REFERENCE_SETTLING_S

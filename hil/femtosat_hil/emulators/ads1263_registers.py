@@ -20,6 +20,7 @@ class Register(IntEnum):
     REFMUX = 0x0F
     TDACP = 0x10
     TDACN = 0x11
+    GPIOCON = 0x12
 
 
 RESET_VALUES = bytes.fromhex(
@@ -32,6 +33,14 @@ RESERVED_BITS: dict[int, int] = {
     Register.TDACP: 0x60,
     Register.TDACN: 0x60,
 }
+_DRIVES_INPUTS: dict[int, tuple[int, str]] = {
+    Register.MODE1: (0x07, "the sensor bias"),
+    Register.IDACMAG: (0xFF, "a current source"),
+    Register.TDACP: (0x80, "the test DAC on AIN6"),
+    Register.TDACN: (0x80, "the test DAC on AIN7"),
+    Register.GPIOCON: (0xFF, "a GPIO"),
+}
+"""The bits with which the chip would load or fight the sensors' outputs."""
 RESTARTING = frozenset(range(Register.MODE0, Register.INPMUX + 1)) | frozenset(
     range(Register.IDACMUX, Register.REFMUX + 1)
 )
@@ -113,6 +122,18 @@ def conversion(registers: bytearray, oscillator_ratio: float) -> Conversion:
         chopped=chopped,
         misuse=misuse,
     )
+
+
+def write_misuse(address: int, value: int) -> str:
+    """Why `value` must not be written to this register; empty if it may."""
+    if value & RESERVED_BITS.get(address, 0):
+        return f"{value:#04x} sets reserved bits of {Register(address).name}"
+    if address == Register.INTERFACE and value & 0x03 == 3:
+        return "check mode 3 is reserved"
+    bits, feature = _DRIVES_INPUTS.get(address, (0, ""))
+    if value & bits:
+        return f"{value:#04x} in {Register(address).name} turns on {feature}, which is not modelled"
+    return ""
 
 
 def crc8(data: bytes) -> int:

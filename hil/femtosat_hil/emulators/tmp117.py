@@ -46,6 +46,7 @@ _CYCLES_S = (0.0155, 0.125, 0.25, 0.5, 1.0, 4.0, 8.0, 16.0)
 _AVERAGING = ((1, 0.0155), (8, 0.125), (32, 0.5), (64, 1.0))
 """How many conversions make a result, and how long they take."""
 _CONVERSION_NOISE_K = 0.009
+_SOFT_RESET_S = 0.002
 _SUPPLY_V = 3.3
 _CONVERTING_A, _STANDBY_A, _SHUTDOWN_A = 135e-6, 1.4e-6, 150e-9
 
@@ -71,6 +72,9 @@ class Tmp117Emulator(Chip):
 
     def exchange(self, data: bytes, read_count: int, now_s: float) -> bytes | None:
         if self._silent:
+            return None
+        if now_s < self._awake_s:
+            self._violate(now_s, "addressed within 2 ms of a soft reset")
             return None
         if now_s >= self._ready_s:
             self._convert(now_s)
@@ -125,6 +129,7 @@ class Tmp117Emulator(Chip):
 
     def _reset(self, now_s: float) -> None:
         self._registers = dict(_RESET_VALUES)
+        self._awake_s = -math.inf
         self._pointer = _RESULT
         self._offset_counts = 0
         self._configure(_RESET_VALUES[_CONFIGURATION], now_s)
@@ -136,6 +141,7 @@ class Tmp117Emulator(Chip):
             self._violate(now_s, f"wrote {len(data)} bytes to {register.name}, not 2")
         elif register is Register.CONFIGURATION and value & _SOFT_RESET:
             self._reset(now_s)
+            self._awake_s = now_s + _SOFT_RESET_S
         elif register is Register.CONFIGURATION:
             self._configure(value & _WRITABLE_BITS, now_s)
         elif register in _PLAINLY_WRITABLE:
