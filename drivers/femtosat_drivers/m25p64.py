@@ -119,7 +119,10 @@ class M25P64:
             if not self.is_busy():
                 return
             if left_s <= 0:
-                raise DeviceError(f"the flash is still busy after {timeout_s:g} s")
+                raise DeviceError(
+                    f"the flash is still busy after {timeout_s:g} s: "
+                    "check its supply and MISO, or switch it off and on"
+                )
             self._clock.sleep(min(poll_s, left_s))
             poll_s = min(poll_s * 1.5, _LONGEST_POLL_S)
 

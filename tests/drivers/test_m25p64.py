@@ -101,7 +101,7 @@ def test_protection(rig):
     assert not rig.flash.protected_sectors()
 
 
-@pytest.mark.parametrize(("fault", "message"), [("stuck_busy", "still busy"), ("dead", "answer")])
+@pytest.mark.parametrize(("fault", "message"), [("stuck_busy", "busy.*supply"), ("dead", "answer")])
 def test_a_broken_chip_costs_a_bounded_wait_and_then_recovers(rig, fault, message):
     rig.start(fault)
     started_s = rig.clock.now()

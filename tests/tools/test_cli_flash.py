@@ -55,6 +55,26 @@ def test_a_dump_over_a_noisy_bus_is_kept_but_fails(chip, tmp_path, capsys):
     assert (tmp_path / "image.bin").stat().st_size == len(BLANK)
 
 
+@pytest.mark.parametrize("level", [b"\x00", b"\xff"])
+@pytest.mark.parametrize("arguments", [["dump", "image.bin"], ["erase", "--yes"]])
+def test_a_chip_that_drops_off_the_bus_is_not_taken_for_its_data(
+    chip, tmp_path, capsys, level, arguments
+):
+    chip.memory[5 * SECTOR] = 0x55
+    exchange, loose = chip.exchange, False
+
+    def intermittent(mosi, now_s):
+        nonlocal loose
+        if mosi[0] == 0x03:
+            loose = mosi[1] == 5
+        return level * len(mosi) if loose else exchange(mosi, now_s)
+
+    chip.exchange = intermittent
+    assert main(["flash", *arguments]) == 1
+    assert "stopped answering at sector 5" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [] and sum(chip.erase_counts) == 0
+
+
 @pytest.mark.parametrize("arguments", [["old.bin"], ["old.toml", "--force"], ["no/folder.bin"]])
 def test_a_dump_replaces_nothing_unasked(chip, tmp_path, arguments):
     for name in ("old.bin", "old.toml"):

@@ -145,7 +145,14 @@ def _probed(flash: M25P64) -> M25P64:
 
 
 def _read_sector(flash: M25P64, sector: int) -> bytes:
-    return flash.read(sector * M25P64.SECTOR_BYTES, M25P64.SECTOR_BYTES)
+    data = flash.read(sector * M25P64.SECTOR_BYTES, M25P64.SECTOR_BYTES)
+    # A chip that has dropped off the bus reads as all ones or all zeros, and the same every time.
+    if flash.read_id() != M25P64.JEDEC_ID:
+        raise DeviceError(
+            f"the flash stopped answering at sector {sector}\n"
+            "Check its supply and wires, or lower flash.spi_hz, and try again."
+        )
+    return data
 
 
 def _is_blank(flash: M25P64, sector: int) -> bool:
