@@ -40,6 +40,8 @@ class Ring:
         """Check the chip, and forget any erase that was under way."""
         self.erasing = False
         self._flash.probe()
+        if self._flash.protected_sectors():  # It outlives power cuts, and nobody else can lift it.
+            self._flash.protect(0)
 
     def wait_until_idle(self) -> None:
         self._flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)

@@ -19,6 +19,8 @@ class Thermometer:
             health.revive()
             return None
         try:
+            if health.suspect:  # It may have browned out, and come back with its defaults.
+                self._sensor.configure()
             temp_k = self._sensor.read_k()
         except DeviceError:
             temp_k = None

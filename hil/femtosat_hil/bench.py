@@ -157,8 +157,11 @@ class Bench:
         """Raise if the flight software cannot, or must not, be started on this bench."""
         if self._ready:
             return
-        for problem in self.problems.values():
-            raise problem
+        if self.problems:
+            (_, first), *others = self.problems.items()
+            also = ", ".join(device for device, _ in others)
+            more = f" ('femtosat selftest' also explains: {also})" if others else ""
+            raise DeviceError(f"{first}{more}")
         if self.settings and self.emulators.flash is None:
             self._refuse_foreign_flash()
         self._ready = True

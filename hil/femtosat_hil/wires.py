@@ -8,8 +8,9 @@ from femtosat_hil.clock import VirtualClock
 from femtosat_hil.emulators.ports import I2cTarget, SpiTarget, UartTarget
 
 _SELECT_S = 1e-6
+_MAX_SPI_BYTES = 4096
 _I2C_BYTE_S = 9 / 100e3
-_I2C_TIMEOUT_S = 0.01
+_I2C_TIMEOUT_S = 0.02
 
 
 class EmulatedSpi:
@@ -22,7 +23,10 @@ class EmulatedSpi:
         """Called as each transfer ends, so that a fault can be aimed at one."""
 
     def transfer(self, data: bytes, /) -> bytes:
-        now_s = self._elapse(_SELECT_S + len(data) * self._byte_s)
+        count = len(data)
+        if not 0 < count <= _MAX_SPI_BYTES:
+            raise ValueError(f"an SPI transfer is 1 to {_MAX_SPI_BYTES} bytes, not {count}")
+        now_s = self._elapse(_SELECT_S + count * self._byte_s)
         if self.on_transfer:
             self.on_transfer()
         return self._exchange(data, now_s)

@@ -134,3 +134,12 @@ def test_each_record_is_in_flash_within_its_own_second_or_queued_behind_an_erase
             late.append(second)
     assert late == [1, 2]
     assert len(bench.records) == 599
+
+
+def test_write_protection_left_on_the_chip_is_lifted():
+    rig = LogRig()
+    rig.settle()
+    rig.flash.protect(128)
+    rig.boot()
+    fill(rig, SLOTS)
+    assert rig.stored() == RECORDS[:SLOTS]
