@@ -1,0 +1,68 @@
+"""Every budget of one bench file, and the same as JSON."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from femtosat_hil.config.bench import BenchConfig
+from femtosat_tools.budget import body, data, power, sensing
+from femtosat_tools.budget.figures import Budget
+from femtosat_tools.budget.outlook import look_ahead
+from femtosat_tools.budget.trade import Option, trade
+
+JSON_VERSION = 1
+
+
+class Study(NamedTuple):
+    notes: list[str]
+    """Where the budgets are not about the bench as it stands."""
+    budgets: dict[str, Budget]
+    trade: list[Option]
+
+
+def study(config: BenchConfig) -> Study:
+    """Opens no device."""
+    outlook = look_ahead(config)
+    budgets = {
+        "volume": data.volume(outlook),
+        "flash": data.flash(config, outlook),
+        "passes": data.contact(config, outlook),
+        "link": data.link(config, outlook),
+        "power": power.power(config, outlook),
+        "mass": body.mass(config),
+        "thermal": body.thermal(config, outlook),
+        "sensors": sensing.sensors(config, outlook),
+    }
+    return Study(_notes(config), budgets, trade(config, outlook))
+
+
+def as_json(found: Study) -> str:
+    budgets = {
+        name: {
+            "figures": {
+                key: {"baseline": one.baseline, "stated": one.stated, "bench": one.bench}
+                for key, one in budget.figures.items()
+            },
+            "verdicts": [verdict._asdict() for verdict in budget.verdicts],
+        }
+        for name, budget in found.budgets.items()
+    }
+    document = {
+        "version": JSON_VERSION,
+        "notes": found.notes,
+        "budgets": budgets,
+        "trade": [option._asdict() for option in found.trade],
+    }
+    encoded = msgspec.json.encode(document, enc_hook=float)  # The hook is for numpy's floats.
+    return msgspec.json.format(encoded).decode() + "\n"
+
+
+def _notes(config: BenchConfig) -> list[str]:
+    notes = []
+    if config.world == "table":
+        notes.append("The bench lies on a table; these budgets are for a flight in its [orbit].")
+    if config.real_devices or config.gnss.backend == "log":
+        notes.append("No device is opened or measured: each is given its emulator's figures.")
+    if config.faults:
+        notes.append("The [[faults]] are left out.")
+    return notes
