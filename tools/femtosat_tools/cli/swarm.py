@@ -1,7 +1,6 @@
 """`femtosat swarm`: fly many satellites that share the stations."""
 
 import argparse
-import itertools
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +11,7 @@ from femtosat_firmware.packet import MAX_SATELLITE
 from femtosat_tools.cli import EXIT_FAILED
 from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_or_reentry
 from femtosat_tools.jobs import add_job_arguments
-from femtosat_tools.outputs import check_output_folder
+from femtosat_tools.outputs import check_output_folder, first_free_folder
 from femtosat_tools.progress import progress
 
 if TYPE_CHECKING:
@@ -105,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
 
     bench = load_bench(args.bench)
     plan = _plan(args, bench)
-    folder = args.out or _first_free_folder()
+    folder = args.out or first_free_folder("swarm")
     check_output_folder(folder, args.force or (folder / CHECKPOINT).is_dir())
     for warning in radio_warnings(bench.radio):
         print(f"warning: {warning}", file=sys.stderr)
@@ -159,8 +158,3 @@ def _within(low: Number, high: Number) -> Callable[[str], Number]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {low:g} to {high:g}")
 
     return parse
-
-
-def _first_free_folder() -> Path:
-    folders = (Path("out", f"swarm-{n}") for n in itertools.count(1))
-    return next(folder for folder in folders if not folder.exists())

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from femtosat_hil.geodesy import Floats
 from femtosat_tools.progress import span_text
 from femtosat_tools.report.page import Page
-from femtosat_tools.report.style import BLUE, COLOURS, INK, PALE, RED, legend
+from femtosat_tools.report.style import BLUE, COLOURS, INK, ORANGE, PALE, RED, legend
 from femtosat_tools.swarm.airwaves import COLLISION
 from femtosat_tools.swarm.flying import Swarm
 from femtosat_tools.swarm.plan import FREE_FOR_ALL
@@ -87,7 +88,7 @@ def _plot_delivery(page: Page, swarm: Swarm, caption: str) -> None:
         ("delivered", BLUE, delivered),
         ("on board", PALE, np.array([tally.on_board for tally in tallies])),
         ("collision", RED, collided),
-        ("other loss", COLOURS[1], lost - collided),
+        ("other loss", ORANGE, lost - collided),
     )
     edges, floor = np.arange(len(tallies) + 1) - 0.5, np.zeros(len(tallies))
     alt = "The share of each satellite's seconds that was delivered, is on board, or was lost"
@@ -150,7 +151,9 @@ def _plot_coverage(page: Page, swarm: Swarm) -> None:
         alt="A map of the Earth, shaded by how often each cell was visited",
         caption="A visit is a run of minutes with records from any satellite. Stations are marked.",
     ) as axes:
-        _shade(axes, np.where(visits, visits, np.nan), (-180, 180), "Visits")
+        scale = _shade(axes, np.where(visits, visits, np.nan), (-180, 180), "Visits")
+        scale.mappable.set_clim(0, visits.max())
+        scale.set_ticks(MaxNLocator(integer=True))
         axes.set(xlabel="Longitude, °", xticks=range(-180, 181, 60))
         for station in swarm.bench.stations:
             lon_deg = (station.lon_deg + 180) % 360 - 180
@@ -173,10 +176,10 @@ def _plot_density(page: Page, shell_m: int, cells: pl.DataFrame) -> None:
         axes.set(xlabel="Mean local solar time, h", xticks=range(0, 25, 3))
 
 
-def _shade(axes: Axes, values: Floats, across: tuple[int, int], unit: str) -> None:
+def _shade(axes: Axes, values: Floats, across: tuple[int, int], unit: str) -> Colorbar:
     """`values` has a row for each band of latitude, from the south. NaN is left blank."""
     extent = (*across, -90, 90)
     image = axes.imshow(values, origin="lower", extent=extent, aspect="auto", interpolation="none")
-    axes.figure.colorbar(image, label=unit, pad=0.02)
     axes.set(ylabel="Latitude, °", yticks=range(-90, 91, 30))
     axes.grid(False)
+    return axes.figure.colorbar(image, label=unit, pad=0.02)
