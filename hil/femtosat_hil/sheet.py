@@ -16,6 +16,7 @@ _MISSING = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
 _DECIMAL_MARK = r"^[+-]?(\d*{0}(\d{{1,2}}|\d{{4,}})|(0|\d{{4,}}){0}\d+|\d+{0}\d+e.*|.*{1}.*{0}\d+)$"
 """Numbers in which the first mark cannot be separating thousands."""
 _GROUPED = r"^[+-]?\d{{1,3}}({0}\d{{3}})+({1}\d*)?$"
+_YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
 _TIME = (
     r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)"
     r"(?:[t ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? *(?:z|utc|([+-])(\d\d):?(\d\d)?)?$"
@@ -96,11 +97,11 @@ class Sheet:
         return values.set(~values.is_finite().fill_null(True), None)
 
     def unix_times_s(self, name: str) -> pl.Series:
-        """From year-first dates and times, which are UTC unless they give an offset."""
+        """From dates and times, which are UTC unless they give an offset."""
         if self._frame[name].dtype.is_temporal():
             return self._frame[name].dt.epoch("us") / 1e6
         text = self.text(name)
-        parts = text.str.extract_groups(_TIME).struct.unnest()
+        parts = self._year_first(text).str.extract_groups(_TIME).struct.unnest()
         day = parts.select(pl.concat_str("1", "2", "3", separator="-")).to_series()
         hour, minute, second, zone_hour, zone_minute = (
             parts[group].str.replace(",", ".").cast(pl.Float64).fill_null(0) for group in "45689"
@@ -109,8 +110,17 @@ class Sheet:
         times_s = day.str.to_date("%Y-%m-%d", strict=False).dt.epoch("s") + second
         times_s += 3600 * (hour - east * zone_hour) + 60 * (minute - east * zone_minute)
         wrong = (times_s.is_null() & ~text.is_in(_MISSING)) | (hour > 24) | (minute > 59)
-        self._refuse(name, wrong, "is not a date with the year first, such as 2027-03-21")
+        self._refuse(name, wrong, "is not a date such as 2027-03-21")
         return times_s.alias(name)
+
+    def _year_first(self, text: pl.Series) -> pl.Series:
+        """Whether the day or the month leads is settled by the whole column, or not at all."""
+        leads, follows = (text.str.extract(_YEAR_LAST, group).cast(pl.Int64) for group in (1, 2))
+        day_first = (leads > 12).any()
+        if day_first == (follows > 12).any():
+            problem = "could have its day or its month first; write dates as 2027-03-21"
+            self._refuse(text.name, leads.is_not_null(), problem)
+        return text.str.replace(_YEAR_LAST, "${3}-${2}-${1}" if day_first else "${3}-${1}-${2}")
 
     def _respelled(self, text: pl.Series) -> pl.Series:
         plain = text.str.replace_all(r"[\s'\u2019]", "").str.replace("\u2212", "-")

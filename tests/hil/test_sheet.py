@@ -24,7 +24,14 @@ def test_spellings_of_one_table(text):
 
 
 @pytest.mark.parametrize(
-    "moment", ["2027-03-21T00:00:01.5Z", "2027/3/21 0:00:01,5", "2027-03-20 22:30:01.5-01:30"]
+    "moment",
+    [
+        "2027-03-21T00:00:01.5Z",
+        "2027/3/21 0:00:01,5",
+        "3/21/2027 0:00:01.5",
+        "21.03.2027 00:00:01,5",
+        "2027-03-20 22:30:01.5-01:30",
+    ],
 )
 def test_spellings_of_one_time(moment):
     assert read(f"a_m;b\n1;{moment}\n").unix_times_s("b").to_list() == [1_805_587_201.5]

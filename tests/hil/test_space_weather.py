@@ -77,7 +77,7 @@ def test_a_file_drives_the_world_as_the_same_fixed_indices_do(tmp_path):
         ("<html>Not found</html>", "holds no space weather"),
         (TEXT[: TEXT.index(" 140.0 127.0\nEND")], "line 6 is damaged"),
         (CSV.replace(",15,", ",999,"), "Ap of 2027-03-21 is impossible"),
-        (CSV.replace("2027-03-21", "03/04/2027"), "row 3: date '03/04/2027' is not a date"),
+        (CSV.replace("2027-03-21", "03/04/2027"), "row 3: date '03/04/2027' could have its day or"),
     ],
 )
 def test_bad_files_are_named(tmp_path, text, message):

@@ -45,13 +45,14 @@ def read_element_sets(path: str | PathLike[str], *, warn: Warn = ignore) -> pl.D
         sheet = Sheet.from_csv(text, str(path), _OMM_COLUMNS)
     else:
         return _from_lines(text, str(path), warn)
+    elements = [sheet.numbers(theirs).alias(ours) for theirs, ours in ELEMENTS.items()]
+    gps_s = gps_from_unix_times(sheet.unix_times_s("epoch"))
     identity = sheet.numbers("norad_cat_id").cast(pl.Int64, strict=False).alias("satellite")
-    if identity.is_null().any():
+    if (identity.is_null() & gps_s.is_not_null()).any():
         if sheet.text("object_name").n_unique() > 1 or sheet.text("object_id").n_unique() > 1:
             raise InputError(f"{path} has several objects; give each set its NORAD_CAT_ID")
         identity = identity.fill_null(strategy="max").fill_null(0)
-    elements = [sheet.numbers(theirs).alias(ours) for theirs, ours in ELEMENTS.items()]
-    frame = pl.DataFrame([identity, gps_from_unix_times(sheet.unix_times_s("epoch")), *elements])
+    frame = pl.DataFrame([identity, gps_s, *elements])
     if incomplete := frame.height - frame.drop_nulls().height:
         warn(f"{path}: skipped {incomplete:,} element sets with missing values")
     return frame.drop_nulls()

@@ -26,7 +26,7 @@ _TARGET_SIGMA = 0.02
 _METHOD_SIGMA = 0.015
 """SGP4's heights are some hundreds of metres out, which the model's density feels."""
 _LEAST_NOISE_M = 2.0
-_ASSUMED_NOISE_M = 30.0
+_ASSUMED_NOISE_M = 100.0
 """In semi-major axis, where there are too few sets to measure it."""
 _GENTLE_FALL_M_S = 5000 / 86400
 _OUTLIER_SIGMAS = 5.0
