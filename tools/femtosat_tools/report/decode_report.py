@@ -9,7 +9,7 @@ import numpy as np
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_firmware.housekeeping import DEVICES
 from femtosat_hil.config.mission import Atmosphere, Satellite
-from femtosat_tools.ground.arrays import Columns, run_starts, runs
+from femtosat_tools.ground.arrays import Array, Columns, run_starts, runs
 from femtosat_tools.ground.decoder import Tables
 from femtosat_tools.ground.summary import Summary
 from femtosat_tools.report import measurements
@@ -80,10 +80,11 @@ def _accounting(page: Page, summary: Summary, satellites: int) -> None:
     coverages = summary.satellites
     missing_s = sum(one.missing_s for one in coverages.values())
     gaps = sum(one.gap_count for one in coverages.values())
+    dated = any(one.records > one.undated for one in coverages.values())
     page.tiles(
         [
             ("Records", f"{summary.records:,}", f"satellites {satellites:,}"),
-            ("Missing", f"{missing_s:,} s", f"gaps {gaps:,}"),
+            ("Missing", *((f"{missing_s:,} s", f"gaps {gaps:,}") if dated else ("–", "no dates"))),
             ("Packets", f"{summary.packets:,}", f"housekeeping {summary.housekeeping_packets:,}"),
             ("Frames", f"{summary.frames:,}", f"repeats {summary.duplicated:,}"),
             ("Repaired", f"{summary.corrected:,}", f"by combining {summary.combined:,} more"),
@@ -126,8 +127,7 @@ def _plots(page: Page, tables: Tables, plotted: list[int]) -> None:
 
     traces, retrievals, saturated = {}, [], 0
     statuses = {
-        satellite: _timed(table, "boot_count", origin_s, table)
-        for satellite, table in housekeeping.items()
+        satellite: _timed(table, origin_s, table) for satellite, table in housekeeping.items()
     }
     batches = ({name: batch[name] for name in _RECORD_COLUMNS} for batch in tables.records())
     for satellite, records in _by_satellite(batches, plotted):
@@ -135,11 +135,11 @@ def _plots(page: Page, tables: Tables, plotted: list[int]) -> None:
         own = housekeeping.get(satellite, blank)
         retrievals.append(retrieve(*style, records, own, ballistic_m2_kg, atmosphere))
         saturated += sum("saturated" in flags for flags in records["flags"].tolist())
-        timed = _timed(records, "boot", origin_s, records)
+        timed = _timed(records, origin_s, records)
         columns = {name: timed[name].astype(np.float32) for name in MEASURED}
         traces[satellite] = Trace(*style, columns | {"time_s": timed["time_s"]})
         if origin_s is None:
-            statuses[satellite] = _timed(own, "boot_count", None, records)
+            statuses[satellite] = _timed(own, None, records)
 
     every = [*(trace.columns for trace in traces.values()), *statuses.values()]
     time = TimeAxis(
@@ -197,21 +197,25 @@ def _first_gps_s(
     return min(dated_s) - 1 if dated_s else None
 
 
-def _timed(table: Columns, boot: str, origin_s: float | None, longest: Columns) -> Columns:
+def _timed(table: Columns, origin_s: float | None, fullest: Columns) -> Columns:
     """The rows that have a place on the time axis, with their `time_s`, in its order.
 
-    With no dates at all, each boot starts where the one before it ends in `longest`.
+    With no dates at all, each boot starts where the one before it ends in `fullest`.
     """
     if origin_s is not None:
         times_s = table["gps_time_s"] - origin_s
     else:
-        boots = longest.get("boot", longest.get("boot_count", np.zeros(0)))
-        order = np.lexsort((-longest["uptime_s"], boots))
+        boots = _boots(fullest)
+        order = np.lexsort((-fullest["uptime_s"], boots))
         lasts = order[run_starts(boots[order])]
-        starts_s = np.append(0, longest["uptime_s"][lasts].cumsum())
-        times_s = starts_s[boots[lasts].searchsorted(table[boot])] + table["uptime_s"]
+        starts_s = np.append(0, fullest["uptime_s"][lasts].cumsum())
+        times_s = starts_s[boots[lasts].searchsorted(_boots(table))] + table["uptime_s"]
     order = np.argsort(times_s, kind="stable")[: np.isfinite(times_s).sum()]
     return {name: column[order] for name, column in (table | {"time_s": times_s}).items()}
+
+
+def _boots(table: Columns) -> Array:
+    return table["boot" if "boot" in table else "boot_count"]
 
 
 def _flash_fill(

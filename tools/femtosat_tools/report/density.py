@@ -81,8 +81,9 @@ def density(
     page: Page, retrievals: list[Retrieval], assumed: str, truth: Columns | None = None
 ) -> None:
     """`assumed` says what the retrieval was told; `truth` has `density_kg_m3` and `alt_m`."""
-    several = len(retrievals) > 1
-    findings = "; ".join(f"{r.label}: {r.finding}" if several else r.finding for r in retrievals)
+    findings = retrievals[0].finding
+    if any(r.finding != findings for r in retrievals):
+        findings = "; ".join(f"for {r.label}, {r.finding}" for r in retrievals)
     found = [(r.label, r.colour, r.rows) for r in retrievals if r.rows is not None]
     if not found:
         page.note(_TITLE, f"There is no density: {findings}.", wide=True)

@@ -40,7 +40,7 @@ def ground_track(
         return
     land = land_map()
     alt = f"The track on a world map, between latitudes {lat_deg[0]:.0f}° and {lat_deg[1]:.0f}°"
-    caption = "" if land is None else "Land from NASA's Blue Marble: Next Generation."
+    caption = "" if land is None else "Land from NASA's Blue Marble."
     seconds = max(sum(len(trace.columns["time_s"]) for trace in traces), time.duration_s)
     step_s = max(min(seconds / _MAX_POINTS, _MAX_STEP_S), min(seconds / 100, 10), 1)
     width = 1.5 if seconds < _CROWDED_S else 0.4

@@ -80,13 +80,15 @@ def run_report(
     assumed = f"Assumes {assumptions(config.satellite.ballistic_m2_kg, config.atmosphere)}."
     if (factor := config.atmosphere.density_factor) != 1:
         assumed += f" The true residual, which it was not told, is {100 * (factor - 1):+.3g} %."
-    density(page, [retrieval], assumed, truth.columns if truth_for("accelerometers") else None)
+    density(page, [retrieval], assumed, truth.columns)
     return page
 
 
 def _retrieve(config: BenchConfig, records: Columns, housekeeping: Columns) -> Retrieval:
     if config.world != "orbit":
         return Retrieval(RECEIVED, BLUE, None, "the satellite lay on a table")
+    if (config.accelerometers.backend, config.gnss.backend) != ("emulated", "emulated"):
+        return Retrieval(RECEIVED, BLUE, None, "only emulated sensors fly the bench's orbit")
     if not len(records["satellite"]):
         return Retrieval(RECEIVED, BLUE, None, "no record reached the ground")
     model = replace(config.atmosphere, density_factor=1.0)

@@ -58,12 +58,13 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
     rows = [(name, count, share(count)) for name, count in counts.items()]
     page.table("Data accounting", ("", "Seconds", "Share"), rows)
 
-    used_wh, hours = summary["battery"]["used_wh"], max(summary["duration_s"], 1) / 3600
+    used_wh, mean_w = summary["battery"]["used_wh"], summary["battery"]["mean_w"]
 
     def device(name: str) -> tuple[str, str, str]:
         backend = getattr(config, name).backend
         parts = (name, "adc") if name == "accelerometers" else (name,)
-        draw_mw = 1e3 * sum(used_wh.get(part, 0) for part in parts) / hours
+        own_wh = sum(used_wh.get(part, 0) for part in parts)
+        draw_mw = own_wh and 1e3 * mean_w * own_wh / sum(used_wh.values())
         draw = f"{draw_mw:.1f} mW" if backend == "emulated" else "not metered"
         return _spelt(name), _BACKENDS[backend], draw
 

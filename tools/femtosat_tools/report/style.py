@@ -67,6 +67,10 @@ def legend(axes: Axes, columns: int = 4) -> None:
     """Above the plot, where it hides nothing. A label used twice is listed once."""
     handles, labels = axes.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
+        width_in = sum(0.45 + 0.075 * len(label) for label in entries) / len(entries)
+        room_in = axes.figure.bbox.width / axes.figure.dpi - 0.8
+        columns = max(min(columns, int(room_in / width_in)), 1)
+        columns = math.ceil(len(entries) / math.ceil(len(entries) / columns))
         axes.legend(
             entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns
         )

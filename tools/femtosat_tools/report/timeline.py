@@ -31,7 +31,7 @@ def timeline(page: Page, time: TimeAxis, rows: Iterable[Row]) -> None:
     """Rows with nothing in them are left out."""
     title = "Timeline"
     drawn = [
-        (row.label, row.colour, time.covered(row.starts_s, row.ends_s.clip(max=1e12), _BINS))
+        (row.label, row.colour, time.covered(row.starts_s, row.ends_s, _BINS))
         for row in rows
         if len(row.starts_s)
     ]
@@ -44,9 +44,11 @@ def timeline(page: Page, time: TimeAxis, rows: Iterable[Row]) -> None:
     height_in = 0.7 + 0.25 * len(drawn)
     with page.plot(title, alt=alt, caption=caption, wide=True, height_in=height_in) as axes:
         for y, (_, colour, spans_s) in enumerate(drawn):
-            bars = [(start, end - start) for start, end in (spans_s / time.unit_s).tolist()]
-            axes.broken_barh(bars, (y - 0.33, 0.66), color=colour, lw=0.3)
+            spans = spans_s.clip(max=time.duration_s) / time.unit_s
+            bars = [(start, end - start) for start, end in spans.tolist()]
+            axes.broken_barh(bars, (y - 0.33, 0.66), color=colour, lw=0.5, clip_on=False)
         axes.set_yticks(range(len(drawn)), labels)
         axes.set_ylim(len(drawn) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)  # It would hide what happens at boot.
         time.label(axes)
