@@ -269,6 +269,9 @@ TEXTS = {
     "hexdump -C": dump(
         BINARY["flash"], lambda at, row: f"{at:08x}  {row[:8].hex(' ')}  {row[8:].hex(' ')}  |a b|"
     ),
+    "a remark on a row": lines(
+        lambda p: textwrap.fill(p.hex(" "), 48).replace("\n", " Tromsø pass\n", 1) + "\n"
+    ),
     "coloured": lines(lambda p: f"\x1b[1;32m{p.hex(' ')}\x1b[0m"),
     "SatNOGS with semicolons": lines(lambda p: f"2027-03-21 06:00:00;{p.hex()};771"),
     "SatNOGS through a spreadsheet": lines(lambda p: f"21/03/2027 06:00;{p.hex()};;"),

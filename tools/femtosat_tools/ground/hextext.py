@@ -26,7 +26,7 @@ _TIME = re.compile(
 _SATNOGS_ROW = re.compile(_TIME.pattern + r"\|(?P<frame>[0-9a-f]{64,})(?:\||$)", re.ASCII)
 _DIGITS = re.compile(r"[0-9a-f]+")
 _LONG_RUN = re.compile(r"[0-9a-f]{64,}")
-_BYTE_LIST = re.compile(r"(?<![0-9a-z:./-])[0-9a-f]{2}([ :,-])(?:[0-9a-f]{2}\1){30,}[0-9a-f]{2}\b")
+_BYTE_LIST = re.compile(r"(?<![0-9a-z:./-])[0-9a-f]{2}([ :,-])(?:[0-9a-f]{2}\1){6,}[0-9a-f]{2}\b")
 _DUMP_ROW = re.compile(
     r"\s*(?:0x)?([0-9a-f]{4,8})(?::\s+|\s\s)((?:[0-9a-f]{2} {0,2})+?)(?:\s*$|\s+\|.*\|\s*$)"
 )
@@ -170,7 +170,7 @@ def _digits(text: str, has_columns: bool) -> str:
         return max(runs, key=len, default="") if longest >= _WHOLE_LINE_DIGITS else "".join(runs)
     if not has_columns and _DIGITS.fullmatch("".join(tokens)):
         return "".join(token.zfill(2) for token in tokens) if longest <= 2 else "".join(tokens)
-    listed = _BYTE_LIST.search(text)
+    listed = max(_BYTE_LIST.finditer(text), key=lambda match: len(match[0]), default=None)
     return listed[0].replace(listed[1], "") if listed else ""
 
 
