@@ -1,5 +1,7 @@
 """The downlink task: decides each second whether to transmit, and which pages."""
 
+import math
+
 from femtosat_drivers.clock import Clock
 from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.backlog import Backlog, pages_in
@@ -17,6 +19,8 @@ from femtosat_firmware.watchdog import DOWNLINK, Watchdog
 _BLIND_AFTER_S = 120
 """Since boot; long enough for a cold start."""
 _SHORTEST_BLIND_CYCLE_S = 120
+_BROADCAST_PAGES = pages_in(_BLIND_AFTER_S)
+"""How far back a broadcast catches up: over the pages that closed during a cold start."""
 _TURNAROUND_S = 0.004
 _LONGEST_FRAME_S = 0.09
 """A frame longer than this cannot fit a slot, so it starts early in one and overruns."""
@@ -54,6 +58,10 @@ class Downlink:
         self.mode = _WAITING
         self.has_work = False
         """`work` should be called in each slot of this second."""
+        self._last_start_s = math.inf
+        """A frame begun later would run into another satellite's time slot."""
+        self._out_of_view = False
+        """It has known itself to be out of view since its last pass or boot."""
         self._beacon_due = False
         self._cursor = 0
         """The next page to send when blind or broadcasting."""
@@ -71,21 +79,24 @@ class Downlink:
         self.has_work = mode is not _WAITING and (
             time.gps_s is None or time.gps_s % self._settings.time_slots == self._time_slot
         )
+        if self._settings.time_slots > 1:
+            self._last_start_s = time.tick_s + time.period_s - transmitter.frame_s - _TURNAROUND_S
         if transmitter.awake and not self.has_work:
             transmitter.sleep()
         self._watchdog.check_in(DOWNLINK)
 
     def work(self, until_s: float) -> None:
         """Send the frames that fit before `until_s`."""
-        transmitter, flash_health = self._transmitter, self._recorder.health
-        while transmitter.health.usable and flash_health.usable and not self._ring.erasing:
+        transmitter, recorder = self._transmitter, self._recorder
+        until_s = min(until_s, self._last_start_s + self._needed_s)
+        while transmitter.health.usable and recorder.readable and not self._ring.erasing:
             if self._clock.now() + self._needed_s > until_s:
                 return
             try:
                 if not self._send_next():
                     break
             except (_FlashError, DeviceError):
-                flash_health.broke()
+                recorder.flash_failed()
         if transmitter.awake:
             transmitter.sleep()
 
@@ -93,33 +104,34 @@ class Downlink:
         if not track.known:
             return _BLIND if time.ticks > _BLIND_AFTER_S else _WAITING
         for horizon in self._horizons:
-            if horizon.sees_for_a_second(track.position_m, track.velocity_m_s):
+            if horizon.sees_for_a_second(track):
                 return _PASS
+        self._out_of_view = True
         low = altitude_m(track.position_m) < self._settings.broadcast_below_m
         return _BROADCAST if low else _WAITING
 
     def _enter(self, mode: Mode) -> None:
-        just_booted = self._transmitter.frames_sent == 0
+        self._cursor = self._ring.head if self.mode is _PASS else 0
         self.mode = mode
-        self._cursor = self._ring.head
-        if mode is _PASS:
+        if mode is not _PASS:
+            return
+        if self._out_of_view:  # Otherwise this may be the same pass, resumed after a reset.
+            self._out_of_view = False
             self._backlog.begin_pass()
-            self._beacon_due = True
-            if not self._recorder.health.usable:
-                self._recorder.request_housekeeping()  # It goes out live, as the beacon.
-        elif mode is _BROADCAST and just_booted:
-            # Include the pages that closed while the receiver was finding itself.
-            self._cursor = max(self._ring.head - pages_in(_BLIND_AFTER_S), self._ring.tail)
+        self._beacon_due = True
+        if not self._recorder.health.usable:
+            self._recorder.request_housekeeping()  # It goes out live, as the beacon.
 
     def _earn_airtime(self) -> None:
         frame_s = self._transmitter.frame_s
-        pages = self._ring.head - self._blind_start()
+        pages = self._ring.head - self._newest(self._blind_pages)
         share = min(self._settings.blind_duty, pages * frame_s / _SHORTEST_BLIND_CYCLE_S)
         # Saved up between our time slots, but no longer.
         self._airtime_s = min(self._airtime_s + share, share * self._settings.time_slots + frame_s)
 
-    def _blind_start(self) -> int:
-        return max(self._ring.head - self._blind_pages, self._ring.tail)
+    def _newest(self, pages: int) -> int:
+        """The position of the first of the newest `pages` pages."""
+        return max(self._ring.head - pages, self._ring.tail)
 
     def _send_next(self) -> bool:
         """Try the most urgent page. False if there is none."""
@@ -129,8 +141,11 @@ class Downlink:
             if self._airtime_s < self._transmitter.frame_s:
                 return False
             # Go round and round the newest pages, so that any pass hears them all.
-            if not self._blind_start() <= self._cursor < self._ring.head:
-                self._cursor = self._blind_start()
+            first = self._newest(self._blind_pages)
+            if not first <= self._cursor < self._ring.head:
+                self._cursor = first
+        else:
+            self._cursor = max(self._cursor, self._newest(_BROADCAST_PAGES))
         if self._cursor >= self._ring.head:
             return False
         if self._send_page(self._cursor):

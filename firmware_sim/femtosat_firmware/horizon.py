@@ -2,8 +2,9 @@
 
 from math import cos, radians, sin
 
-from femtosat_firmware.geometry import Vector, to_ecef
+from femtosat_firmware.geometry import to_ecef
 from femtosat_firmware.settings import GroundStation
+from femtosat_firmware.track import Track
 
 
 class Horizon:
@@ -13,13 +14,14 @@ class Horizon:
         self._up = (cos(lat) * cos(lon), cos(lat) * sin(lon), sin(lat))
         self._sin_mask = sin(radians(station.mask_deg))
 
-    def sees_for_a_second(self, position_m: Vector, velocity_m_s: Vector) -> bool:
-        """Above the mask now and a second from now, so that no frame is sent as it sets."""
-        (x, y, z), (vx, vy, vz) = position_m, velocity_m_s
-        return self._sees(x, y, z) and self._sees(x + vx, y + vy, z + vz)
+    def sees_for_a_second(self, track: Track) -> bool:
+        """Above the mask all through this second, even if the track is a little early or late."""
+        doubt_s = track.doubt_s
+        return self._sees(track, -doubt_s) and self._sees(track, 1 + doubt_s)
 
-    def _sees(self, x: float, y: float, z: float) -> bool:
+    def _sees(self, track: Track, ahead_s: float) -> bool:
+        (x, y, z), (vx, vy, vz) = track.position_m, track.velocity_m_s
         (x0, y0, z0), (up_x, up_y, up_z) = self._place_m, self._up
-        x, y, z = x - x0, y - y0, z - z0
+        x, y, z = x + vx * ahead_s - x0, y + vy * ahead_s - y0, z + vz * ahead_s - z0
         range_m: float = (x * x + y * y + z * z) ** 0.5
         return x * up_x + y * up_y + z * up_z > self._sin_mask * range_m

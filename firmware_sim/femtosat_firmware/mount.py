@@ -1,5 +1,6 @@
 """Finds where the log left off, reading less than 64 KiB and writing nothing."""
 
+from itertools import islice
 from typing import NamedTuple
 
 from femtosat_firmware import reed_solomon
@@ -15,8 +16,9 @@ from femtosat_firmware.packet import (
 from femtosat_firmware.page import CODEWORD_BYTES, PAGE_BYTES, PAGES_PER_SECTOR, salvage
 from femtosat_firmware.ring import Ring
 
-_LOOK_BACK_PAGES = 96
-"""Twice the usual distance between housekeeping pages."""
+_HOUSEKEEPING_SEARCH_PAGES = 64
+"""Housekeeping is never more than 48 pages apart."""
+_SCIENCE_SEARCH_PAGES = 12
 _ZEROS_IN_A_BEGUN_HEADER = 8
 
 
@@ -30,33 +32,33 @@ class Mount(NamedTuple):
     """The newest science page, if its records need copying to a sound page."""
 
 
+class _Housekeeping(NamedTuple):
+    position: int
+    sequence: int
+    status: dict[str, int]
+
+
 def mount(ring: Ring) -> Mount:
-    newest = _newest_sector(ring)
+    newest = _in_newest_sector(ring)
     if newest is None:
         return Mount()
-    header, status = newest
-    first = status["log_position"]
-    used = _pages_used(ring, first)
+    first = newest.position - newest.position % PAGES_PER_SECTOR
+    # Searched from the far end, because a page that refused its write leaves a hole.
+    pages = range(first + PAGES_PER_SECTOR - 1, first, -1)
+    last = next((position for position in pages if _is_begun(ring, position)), None)
     # A sector's first page may itself be torn, and legible only some of the time. If nothing
     # follows it, the sector is erased and begun again.
-    head = first + used if used > 1 else first
+    head = first if last is None else last + 1
 
-    for position in range(head - 1, max(first, head - _LOOK_BACK_PAGES), -1):
-        claimed = Header.unpack(ring.read(position, 0, HEADER_BYTES))
-        if claimed is not None and claimed.kind is Kind.SCIENCE:
-            continue
-        if found := _housekeeping_at(ring, position):
-            header, status = found
-            break
-
-    science_sequence, torn_position = status["science_sequence"], None
+    recent = range(head - 1, max(first, head - _HOUSEKEEPING_SEARCH_PAGES), -1)
+    newest = _first_housekeeping(ring, recent) or newest
+    science_sequence, torn_position = newest.status["science_sequence"], None
     if science := _newest_science(ring, head):
         position, sequence, sound = science
         torn_position = None if sound else position
-        if not sound or position > status["log_position"]:
+        if not sound or position > newest.position:
             science_sequence = sequence + 1
-    ring.confirm_reads()
-    return Mount(head, status, header.sequence + 1, science_sequence, torn_position)
+    return Mount(head, newest.status, newest.sequence + 1, science_sequence, torn_position)
 
 
 def recover_packet(page: bytes) -> bytes | None:
@@ -64,24 +66,23 @@ def recover_packet(page: bytes) -> bytes | None:
     return _repaired_packet(page) or salvage(page)
 
 
-def _newest_sector(ring: Ring) -> tuple[Header, dict[str, int]] | None:
+def _in_newest_sector(ring: Ring) -> _Housekeeping | None:
     firsts = (_housekeeping_at(ring, n * PAGES_PER_SECTOR) for n in range(ring.sectors))
-    return max(filter(None, firsts), key=lambda found: found[1]["log_position"], default=None)
-
-
-def _pages_used(ring: Ring, first: int) -> int:
-    """Counted from the far end, because a page that refused its write leaves a hole."""
-    for page in reversed(range(1, PAGES_PER_SECTOR)):
-        ones = int.from_bytes(ring.read(first + page, 0, HEADER_BYTES)).bit_count()
-        if 8 * HEADER_BYTES - ones >= _ZEROS_IN_A_BEGUN_HEADER:
-            return page + 1
-    return 1
+    newest = max(filter(None, firsts), key=lambda found: found.position, default=None)
+    # Upsets may have made the first page of an even newer sector illegible.
+    following = newest.position + PAGES_PER_SECTOR if newest else 0
+    if _is_begun(ring, following) and not _housekeeping_at(ring, following):
+        pages = range(following + 1, following + _HOUSEKEEPING_SEARCH_PAGES)
+        later = _first_housekeeping(ring, pages, attempts=4)
+        if later and later.position >= following:
+            return later
+    return newest
 
 
 def _newest_science(ring: Ring, head: int) -> tuple[int, int, bool] | None:
     """Its position, its packet count, and whether the page is sound as it stands."""
-    for position in range(head - 1, max(head - _LOOK_BACK_PAGES // 8, ring.tail) - 1, -1):
-        page = ring.read(position, 0, PAGE_BYTES)
+    for position in reversed(range(max(head - _SCIENCE_SEARCH_PAGES, ring.tail), head)):
+        page = ring.read_surely(position, PAGE_BYTES)
         packet = recover_packet(page)
         header = packet and Header.unpack(packet)
         if packet and header and header.kind is Kind.SCIENCE:
@@ -90,14 +91,30 @@ def _newest_science(ring: Ring, head: int) -> tuple[int, int, bool] | None:
     return None
 
 
-def _housekeeping_at(ring: Ring, position: int) -> tuple[Header, dict[str, int]] | None:
-    packet = _repaired_packet(ring.read(position, 0, CODEWORD_BYTES))
+def _first_housekeeping(
+    ring: Ring, positions: range, attempts: int = _HOUSEKEEPING_SEARCH_PAGES
+) -> _Housekeeping | None:
+    """Reads whole at most `attempts` pages: those whose header is not a science packet's."""
+    headers = ((at, Header.unpack(ring.read_surely(at, HEADER_BYTES))) for at in positions)
+    likely = (at for at, header in headers if header is None or header.kind is not Kind.SCIENCE)
+    return next(filter(None, (_housekeeping_at(ring, at) for at in islice(likely, attempts))), None)
+
+
+def _housekeeping_at(ring: Ring, position: int) -> _Housekeeping | None:
+    """It may be from any lap of the ring, but must claim this place in it."""
+    packet = _repaired_packet(ring.read_surely(position, CODEWORD_BYTES))
     header = packet and Header.unpack(packet)
     if not packet or not header or header.kind is not Kind.HOUSEKEEPING:
         return None
     status = housekeeping_status(packet)
-    in_place = (status["log_position"] - position) % (ring.sectors * PAGES_PER_SECTOR) == 0
-    return (header, status) if in_place else None
+    if (status["log_position"] - position) % (ring.sectors * PAGES_PER_SECTOR):
+        return None
+    return _Housekeeping(status["log_position"], header.sequence, status)
+
+
+def _is_begun(ring: Ring, position: int) -> bool:
+    ones = int.from_bytes(ring.read_surely(position, HEADER_BYTES)).bit_count()
+    return 8 * HEADER_BYTES - ones >= _ZEROS_IN_A_BEGUN_HEADER
 
 
 def _repaired_packet(page: bytes) -> bytes | None:

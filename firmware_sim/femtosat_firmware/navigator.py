@@ -14,6 +14,8 @@ USUAL_FIX_SLOT = 4
 """The slot by which GGA and RMC have normally arrived, at 9600 baud."""
 
 _SILENCE_BEFORE_POWER_CYCLE_S = 300
+_WAKE_S = 5
+"""Silence this soon after power-on is the receiver booting, or still at its factory rate."""
 
 
 class Navigator:
@@ -87,7 +89,9 @@ class Navigator:
             self._mistimed_fixes += 1
 
     def _is_wanted(self) -> bool:
-        return self._duty is None or not self.track.known or self._duty.is_on(self._time.ticks)
+        if self._duty is None or self._duty.is_on(self._time.ticks):
+            return True
+        return not self.track.known or self._time.in_doubt
 
     def _watch_receiver(self) -> None:
         health = self.health
@@ -98,7 +102,7 @@ class Navigator:
                 health.worked()
         elif self._powered:
             self._silence_s += 1
-            if self._silence_s % _SILENCE_BEFORE_POWER_CYCLE_S == 0:
+            if self._silence_s >= _SILENCE_BEFORE_POWER_CYCLE_S:
                 self._set_power(False)
                 health.broke()
                 return
@@ -115,3 +119,4 @@ class Navigator:
         if on != self._powered:
             self.health.drive(self._power, on)
             self._powered = on
+            self._silence_s = -_WAKE_S

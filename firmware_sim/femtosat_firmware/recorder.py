@@ -14,7 +14,7 @@ from femtosat_firmware.open_packet import OpenPacket
 from femtosat_firmware.packet import SLOTS
 from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
 from femtosat_firmware.record import MAX_BOOT, UNKNOWN_BOOT
-from femtosat_firmware.ring import Ring
+from femtosat_firmware.ring import Ring, UnwritableError
 from femtosat_firmware.watchdog import STORE, Watchdog
 
 _WRITES_PER_SLOT = 16
@@ -43,13 +43,19 @@ class Recorder:
         self.boot_count = UNKNOWN_BOOT
         self.dropped_records = 0
         self.housekeeping_position: int | None = None
+        self.readable = False
+        """The log is mounted and the chip answers, even if it cannot be written."""
         self.has_work = False
         """`work` should be called in this slot."""
         self._open = OpenPacket(satellite)
         self._programmed = 0
         """How many of the open packet's records are in the head page."""
+        self._open_position = 0
         self._closing = False
         self._torn_position: int | None = None
+        """An open page whose records are in no closed one."""
+        self._left_position: int | None = None
+        """A page that has part of the open packet, and was left when the flash failed."""
         self._housekeeping_due = True
         self._housekeeping_sequence = 0
 
@@ -67,6 +73,8 @@ class Recorder:
         if not self.health.usable:
             self.health.revive()
         if self._open.count == SLOTS:
+            self.work()  # The flash has had a second to come back.
+        if self._open.count == SLOTS:
             self._send_open_packet_live()
         self._open.add(record)
         if self.minutes.count == MINUTES:
@@ -80,9 +88,10 @@ class Recorder:
 
     def close(self) -> None:
         """Finish the open page early and add housekeeping, ahead of an orderly stop."""
-        self._closing = self._open.count > 0
-        self._housekeeping_due |= not self._closing
-        self.has_work = True
+        if self._open.count:
+            self._closing = self.has_work = True
+        else:
+            self.request_housekeeping()
 
     def work(self) -> None:
         """Do what can be done without waiting."""
@@ -92,15 +101,19 @@ class Recorder:
                     if not self._write_next():
                         return
                 return
-            except DeviceError:
-                self.health.broke()
-                self._leave_open_page()
+            except DeviceError as error:
+                self.flash_failed(readable=isinstance(error, UnwritableError))
         self.has_work = False
-        if self._open.count == SLOTS or self._closing:
+        if self._closing:
             self._send_open_packet_live()
         elif self._housekeeping_due:
             self._send_live(self._housekeeping())
             self._housekeeping_done()
+
+    def flash_failed(self, *, readable: bool = False) -> None:
+        self.health.broke()
+        self.readable = readable
+        self._leave_open_page()
 
     def status(self) -> dict[str, int]:
         """Every status field of housekeeping, as counts."""
@@ -132,6 +145,7 @@ class Recorder:
                 self._write_housekeeping()
                 return True
         if self._programmed < min(self._open.count, SLOTS - 1):
+            self._open_position = self._ring.head
             written = self._ring.program(*self._open.piece(self._programmed))
             self._programmed = self._programmed + 1 if written else 0
             return True
@@ -142,15 +156,15 @@ class Recorder:
         return False
 
     def _close_page(self) -> None:
+        written = self._ring.program(*self._open.closing_piece())
         self._programmed = 0
-        if self._ring.program(*self._open.closing_piece()):
+        if written:
             self._ring.finish_page()
             self._next_packet()
             self.health.worked()
 
     def _copy_torn_page(self, position: int) -> None:
-        packet = recover_packet(self._ring.read(position, 0, PAGE_BYTES))
-        self._ring.confirm_reads()
+        packet = recover_packet(self._ring.read_surely(position, PAGE_BYTES))
         if packet is None or self._write_whole(packet):
             self._torn_position = None
 
@@ -180,25 +194,33 @@ class Recorder:
         if not self._send_live(self._open.packet()):
             self.dropped_records += self._open.count
         self._leave_open_page()
+        if self._left_position is not None:
+            self._torn_position = self._left_position
         self._next_packet()
 
     def _leave_open_page(self) -> None:
         if self._programmed:
-            self._ring.head += 1
+            self._left_position = self._open_position
+            self._ring.head = max(self._ring.head, self._open_position + 1)
             self._programmed = 0
 
     def _next_packet(self) -> None:
         self._open.begin(self._open.sequence + 1)
+        self._left_position = None
         if self._closing:
             self._closing = False
             self.request_housekeeping()
 
     def _start(self) -> None:
+        self.readable = False
         self._ring.start()
+        if self.boot_count == UNKNOWN_BOOT:
+            self._mount()
+        self.readable = True
         # This boot's count must be in the flash before any record that cites it.
         self._housekeeping_due = True
-        if self.boot_count != UNKNOWN_BOOT:
-            return
+
+    def _mount(self) -> None:
         found = mount(self._ring)
         self._ring.head = found.head
         self._torn_position = found.torn_position

@@ -11,7 +11,12 @@ from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES, PAGES
 
 _BAD_PAGES_TO_SKIP_A_SECTOR = 3
 _BAD_SECTORS_TO_GIVE_UP = 3
+_MAX_SECTORS_SKIPPED = 8
 _BLANK_PARITY = BLANK_PAGE[PACKET_BYTES:CODEWORD_BYTES]
+
+
+class UnwritableError(DeviceError):
+    """The chip answers, and can still be read."""
 
 
 class Ring:
@@ -48,6 +53,12 @@ class Ring:
 
     def read(self, position: int, offset: int, count: int) -> bytes:
         return self._flash.read(position % self._pages * PAGE_BYTES + offset, count)
+
+    def read_surely(self, position: int, count: int) -> bytes:
+        """The start of a page, for decisions that a momentarily dead chip must not sway."""
+        data = self.read(position, 0, count)
+        self.confirm_reads()
+        return data
 
     def has_parity(self, position: int) -> bool:
         """False for a page that was skipped, or left open by a reset."""
@@ -94,9 +105,11 @@ class Ring:
         if page and self._bad_pages_in_a_row < _BAD_PAGES_TO_SKIP_A_SECTOR:
             self.head += 1
             return
-        self.head += PAGES_PER_SECTOR - page
-        self.bad_sectors += 1
         self._bad_pages_in_a_row = 0
         self._bad_sectors_in_a_row += 1
+        # A chip that erases but will not program must not be marched through, wiping the log.
+        if page or self._bad_sectors_in_a_row <= min(_MAX_SECTORS_SKIPPED, self.sectors - 1):
+            self.head += PAGES_PER_SECTOR - page
+            self.bad_sectors += 1
         if self._bad_sectors_in_a_row >= _BAD_SECTORS_TO_GIVE_UP:
-            raise DeviceError("sector after sector refuses to be written")
+            raise UnwritableError("sector after sector refuses to be written")

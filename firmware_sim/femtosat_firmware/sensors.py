@@ -47,7 +47,7 @@ class Sensors:
         self._previous_v = [inf, inf, inf]
         self._last_temp_k = settings.calibration.reference_temp_k
         self._powered = False
-        self._warm_from_tick = 0
+        self._warm_from_tick = self._last_tick = 0
 
     def sample(self) -> None:
         """Collect the finished conversion and start the next axis."""
@@ -83,7 +83,10 @@ class Sensors:
         temp_k = mean_k(temps_k)
         if temp_k is not None:
             self._last_temp_k = temp_k
-        axes_m_s2 = self._calibrated(temps_k) if tick > self._warm_from_tick else None
+        # After a slip the sums are of an earlier second than the record would claim.
+        measured = tick > self._warm_from_tick and tick == self._last_tick + 1
+        self._last_tick = tick
+        axes_m_s2 = self._calibrated(temps_k) if measured else None
         self._sums_v[:] = 0.0, 0.0, 0.0
         self._counts[:] = 0, 0, 0
         self._manage_power(tick)

@@ -49,6 +49,11 @@ class Timekeeper:
         return self.tick_s - self._boot_s
 
     @property
+    def in_doubt(self) -> bool:
+        """The latest fix named another second."""
+        return self._proposals > 0
+
+    @property
     def source(self) -> TimeSource:
         if self.gps_s is None:
             return TimeSource.SINCE_BOOT

@@ -15,6 +15,7 @@ _RADIUS_RANGE_M = (6.3e6, 1.04e7)
 _GATE_M = 300.0
 _GATE_GROWTH_M_S = 20.0
 _GATE_GROWTH_M_S2 = 0.02
+_DOUBT_GROWTH = 1 / 400
 _VELOCITY_GAIN = 0.1
 _FIXES_TO_TRUST = 3
 _REJECTIONS_TO_START_OVER = 120
@@ -33,6 +34,11 @@ class Track:
         self._first_lead_s = 0.0
         self._age_s = 0
         self._rejections = 0
+
+    @property
+    def doubt_s(self) -> float:
+        """How far ahead of or behind the truth the prediction may have drifted."""
+        return self._age_s * _DOUBT_GROWTH
 
     def next_second(self) -> None:
         self._age_s += 1

@@ -162,7 +162,8 @@ class Bench:
             also = ", ".join(device for device, _ in others)
             more = f" ('femtosat selftest' also explains: {also})" if others else ""
             raise DeviceError(f"{first}{more}")
-        if self.settings and self.emulators.flash is None:
+        _ = self.settings  # Building them checks the radio's header and rate.
+        if self.emulators.flash is None:
             self._refuse_foreign_flash()
         self._ready = True
 

@@ -14,6 +14,11 @@ def foreign_sectors(flash: M25P64, sectors: Iterable[int]) -> list[int]:
     return [sector for sector in sectors if not _is_ours_or_blank(flash, sector)]
 
 
+def holds_log(flash: M25P64) -> bool:
+    firsts = range(0, M25P64.SIZE_BYTES, M25P64.SECTOR_BYTES)
+    return any(recover_packet(flash.read(address, PAGE_BYTES)) for address in firsts)
+
+
 def _is_ours_or_blank(flash: M25P64, sector: int) -> bool:
     address = sector * M25P64.SECTOR_BYTES
     for page in range(_PAGES_TRIED):

@@ -13,12 +13,16 @@ from femtosat_firmware.settings import (
 from femtosat_hil.config.bench import BenchConfig
 from femtosat_hil.radio_setup import radio_config
 
+MIN_FLASH_HZ = 1_000_000
+"""Any slower, and finding the head of a full log would cost a second."""
 MIN_BIT_RATE = 9600
 """A slower frame would keep the loop from the accelerometers for too long."""
 
 
 def flight_settings(config: BenchConfig, calibration: Calibration) -> Settings:
     flight = config.flight
+    if config.flash.spi_hz < MIN_FLASH_HZ:
+        raise InputError(f"the flight loop needs a flash.spi_hz of {MIN_FLASH_HZ:,} or more")
     return Settings(
         satellite=flight.satellite_id,
         log_sectors=flight.log_sectors,
@@ -54,8 +58,7 @@ def _downlink(config: BenchConfig) -> DownlinkSettings:
         radio=radio,
         stations=tuple(
             GroundStation(station.lat_deg, station.lon_deg, station.alt_m, station.mask_deg)
-            for station in config.stations
-            if flight.stations is None or station.name in flight.stations
+            for station in config.known_stations
         ),
         repeat_after_s=tuple(3600 * hours for hours in flight.repeat_after_h),
         broadcast_below_m=flight.broadcast_below_m,

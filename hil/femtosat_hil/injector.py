@@ -72,6 +72,10 @@ class Injector:
         self._aims: list[_Aim] = []
         self._drift_ppm = 0.0
 
+    def struck(self, *prefixes: str) -> bool:
+        """Whether there has been a fault whose kind starts with any of these."""
+        return any(event.kind.startswith(prefixes) for event in self.events)
+
     def schedule(self, fault: Fault) -> None:
         if fault.per_day is None:
             self._clock.call_at(fault.at_s, partial(self.strike, fault))

@@ -68,7 +68,7 @@ def test_time_slots_and_channels_come_from_the_id():
 
 def test_a_pass_is_still_found_after_the_fixes_stop():
     result = flown(6100, {"kind": "gnss.dead", "at_s": 3000})
-    assert np.mean(result.frames.heard) > 0.95
+    assert all(result.frames.heard)
     assert result.account.delivered > 5700
 
 
@@ -91,3 +91,21 @@ def test_a_slow_radio_costs_no_record():
     assert (result.slips, result.account.acquired, result.account.lost) == (0, 500, {})
     assert result.account.delivered > 450
     assert all(record.accel < 2**19 - 2 for record in result.bench.records[2:])
+
+
+def test_a_reset_in_a_pass_leaves_the_repeats_for_the_next():
+    bench = flying(flight={"repeat_after_h": [0]}, orbit={"true_anomaly_deg": 50})
+    bench.advance(700)
+    assert bench.housekeeping()["mode"] == "pass"
+    bench.inject("computer.watchdog_reset")
+    bench.advance(60)
+    status = bench.housekeeping()
+    assert status["repeat_1_pages"] == status["log_position"]
+
+
+def test_slow_frames_stay_inside_their_time_slot():
+    bench = flying(flight={"time_slots": 2}, radio={"bit_rate": 9600})
+    bench.advance(300)
+    frames = [one.transmission for one in bench.receptions]
+    assert len(frames) > 20
+    assert all(int(one.start_s) == int(one.end_s) for one in frames)

@@ -38,7 +38,7 @@ COSTS = {
     "power.cut_at_flash_transfer": (6, 1, 0, 35),
     "computer.watchdog_reset": (4, 1, 0, 6),
     "computer.hang": (12, 10, 9, 14),
-    "computer.stall": (2, 1, 0, 2),
+    "computer.stall": (2, 2, 0, 2),
     "thermal.offset": (65, 0, 0, 100),
     "gnss.no_fix": (0, 0, 0, 62),
     "gnss.silence": (0, 0, 0, 64),
@@ -96,7 +96,7 @@ def test_the_backlog_is_sent_when_the_radio_returns():
 def test_with_flash_and_radio_both_dead_the_loss_is_counted_on_board():
     result = flown(130, {"kind": "flash.dead"}, {"kind": "radio.dead"})
     assert result.account.lost == {"flash and radio both down": 130}
-    assert result.last_housekeeping["dropped_records"] == 130
+    assert result.last_housekeeping["dropped_records"] == 117  # The last packet is still open.
 
 
 @pytest.mark.parametrize("task", range(4))

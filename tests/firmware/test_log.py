@@ -116,6 +116,7 @@ def test_with_no_flash_packets_go_out_live_and_logging_resumes():
     fill(rig, 2 * SLOTS - 3, start=SLOTS + 3)
     rig.chip.end_fault("dead", rig.clock.time_s, None)
     fill(rig, 4 * SLOTS, start=3 * SLOTS)
+    assert rig.stored()[: SLOTS + 2] == RECORDS[: SLOTS + 2]  # The page left open is recovered.
     live = [record for packet in rig.live for record in science_slots(packet)]
     assert live[: 2 * SLOTS] == RECORDS[SLOTS : 3 * SLOTS]
     assert set(live + rig.stored()) == set(RECORDS[: 7 * SLOTS])
@@ -143,3 +144,55 @@ def test_write_protection_left_on_the_chip_is_lifted():
     rig.boot()
     fill(rig, SLOTS)
     assert rig.stored() == RECORDS[:SLOTS]
+
+
+@pytest.mark.parametrize("transfers", [4, 9, 11, 12, 30, 300, 505, 512])
+def test_a_flash_that_drops_out_during_the_search_is_not_taken_for_blank(transfers):
+    rig = LogRig()
+    fill(rig, SECTOR_RECORDS + 5 * SLOTS)
+    head, count = rig.ring.head, iter(range(10**6))
+
+    def drop_out():
+        step = next(count) - transfers
+        if step == 0:
+            rig.chip.start_fault("dead", rig.clock.time_s, None, 0)
+        elif step == 2:
+            rig.chip.end_fault("dead", rig.clock.time_s, None)
+
+    rig.spi.on_transfer = drop_out
+    rig.boot()
+    fill(rig, SLOTS, start=SECTOR_RECORDS + 5 * SLOTS)
+    assert (rig.recorder.boot_count, rig.ring.head) == (2, head + 2)
+    assert rig.stored() == RECORDS[: SECTOR_RECORDS + 6 * SLOTS]
+
+
+def test_a_sector_whose_first_page_is_illegible_is_not_erased():
+    rig = LogRig()
+    fill(rig, SECTOR_RECORDS + 5 * SLOTS)
+    rig.recorder.request_housekeeping()
+    rig.settle()
+    rig.chip.memory[0x10020:0x10040] = b"\x55" * 32
+    rig.boot()
+    rig.settle()
+    assert rig.stored() == RECORDS[: SECTOR_RECORDS + 5 * SLOTS]
+
+
+def test_a_packet_outlasts_a_flash_that_fails_just_as_it_closes():
+    rig = LogRig()
+    fill(rig, SLOTS - 1)
+    rig.chip.start_fault("dead", rig.clock.time_s, None, 0)
+    fill(rig, 1, start=SLOTS - 1)
+    rig.chip.end_fault("dead", rig.clock.time_s, None)
+    fill(rig, SLOTS, start=SLOTS)
+    assert (rig.stored(), rig.live) == (RECORDS[: 2 * SLOTS], [])
+
+
+def test_a_chip_that_erases_but_will_not_program_is_not_wiped_and_is_still_read():
+    rig = LogRig(sectors=20)
+    fill(rig, 10 * SLOTS)
+    for sector in range(20):
+        rig.chip.start_fault("writes_refused", rig.clock.time_s, sector, 0)
+    fill(rig, 3000, start=10 * SLOTS)
+    assert rig.stored()[: 10 * SLOTS] == RECORDS[: 10 * SLOTS]
+    assert rig.ring.bad_sectors == 8
+    assert rig.recorder.readable

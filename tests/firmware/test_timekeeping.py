@@ -130,3 +130,16 @@ def test_gps_time_runs_straight_through_a_leap_second():
     stamps, _ = stamps_s(bench)
     assert np.all(np.diff(stamps) == 1)
     assert all(record.x != NO_POSITION for record in bench.records[40:])
+
+
+def test_a_duty_cycled_receiver_stays_on_until_it_and_the_clock_agree():
+    duty = {"gnss_on_s": 10, "gnss_period_s": 200}
+    bench = flying(flight=duty, gnss={"baud": 115200})
+    bench.advance(100)
+    bench.inject("computer.clock_drift", amount=5000)
+    bench.advance(200)
+    bench.inject("gnss.time_step", amount=5)
+    bench.advance(170)
+    status = bench.housekeeping()
+    assert (status["gnss_state"], status["gnss_errors"]) == ("off", 0)
+    assert status["time_steps"] >= 1

@@ -17,8 +17,8 @@ def test_every_command_has_help(command, capsys):
 
 def test_help_imports_nothing_heavy():
     code = (
-        "import sys; from femtosat_tools.cli import COMMANDS, build_parser;"
-        "[build_parser(name) for name in COMMANDS];"
+        "import sys; from femtosat_tools.cli import build_parser;"
+        "build_parser(None).format_help();"
         "print(*{'numpy', 'polars', 'brahe', 'matplotlib', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

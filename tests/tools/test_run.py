@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from femtosat_hil import Bench
 from femtosat_tools import decode
 from femtosat_tools.cli import main
 from femtosat_tools.ground import packed_records
+from femtosat_tools.runs.flying import fly
 from femtosat_tools.runs.summary import summarise
 from flight_rig import flown, six_hours
 
@@ -173,3 +175,11 @@ def test_the_whole_mission(tmp_path):
     assert (summary["slips"], set(summary["lost_by_cause"])) == (0, {"on board at re-entry"})
     assert len(decode(tmp_path / "flash.bin").records["utc"]) > 4.5 * 86_400
     assert (tmp_path / "report.html").stat().st_size < 10e6
+
+
+def test_a_bench_that_starts_between_two_pulses_loses_nothing(tmp_path):
+    with Bench() as bench, (tmp_path / "downlink.bin").open("w+b") as downlink:
+        bench.advance(0.5)
+        account = fly(bench, 200, downlink).account
+    assert account.seconds <= 201
+    assert sum(account.lost.values()) <= 1

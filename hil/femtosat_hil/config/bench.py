@@ -61,6 +61,12 @@ class BenchConfig(Section, frozen=True):
         return tuple(name for name in DEVICES if getattr(self, name).backend == "real")
 
     @property
+    def known_stations(self) -> tuple[Station, ...]:
+        """Those that the satellite plans its passes for."""
+        names = self.flight.stations
+        return tuple(one for one in self.stations if names is None or one.name in names)
+
+    @property
     def axes(self) -> int:
         """How many accelerometers are fitted."""
         return 1 if self.satellite.stabilised else 3

@@ -4,30 +4,36 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from femtosat_firmware.packet import SLOTS
 from femtosat_firmware.record import (
     ACCEL_SATURATED,
     NO_POSITION,
-    POSITION_STEP_M,
     TEMP_MISSING,
-    TIME_MODULUS,
-    TIME_STEP_S,
+    UNKNOWN_BOOT,
     Record,
 )
 from femtosat_hil.injector import FaultEvent
 from femtosat_tools.campaign.scenario import QUIET_TAIL_S
+from femtosat_tools.campaign.truthfulness import untruths
+from femtosat_tools.runs.accounting import UNSAFE
 from femtosat_tools.runs.flying import Flown
+from femtosat_tools.runs.passes import passes
 from femtosat_tools.runs.summary import problems
 
-_MISLEADING = ("gnss.time_step", "gnss.wild_position")
-"""The flight software cannot always tell these from the truth."""
-_POSITION_TOLERANCE_CEPS = 20
-_TIME_TOLERANCE_S = 1.0
 _TAIL_MARGIN_S = 30
-_SAMPLED_RECORDS = 1000
+_MAX_LOST_AT_A_RESET = 4
+_SHORTEST_USEFUL_PASS_S = 30
+_HARMLESS_TO_A_PASS = ("adc.", "thermometer.", "link.")
 
 
 def broken_invariants(flown: Flown) -> list[str]:
-    return [*problems(flown), *_unprovoked(flown), *_untruthful(flown), *_unrecovered(flown)]
+    return [
+        *problems(flown),
+        *untruths(flown.bench),
+        *_unprovoked(flown),
+        *_withheld(flown),
+        *_unrecovered(flown),
+    ]
 
 
 def _unprovoked(flown: Flown) -> Iterator[str]:
@@ -46,29 +52,30 @@ def _unprovoked(flown: Flown) -> Iterator[str]:
         yield f"the loop slipped at {ledger.slips[0].time_s:.0f} s with no stall injected"
 
 
-def _untruthful(flown: Flown) -> Iterator[str]:
-    """A record with a position is stamped with its true second, and was there at that time."""
-    bench = flown.bench
-    ledger, config = bench.computer.ledger, bench.config
-    if config.gnss.backend != "emulated" or _any(bench.injector.events, _MISLEADING):
-        return
-    packed = ledger.packed_records()
-    step = max(len(packed) // _SAMPLED_RECORDS, 1)
-    records = np.array([Record.unpack(bits) for bits in packed[::step]]).reshape(-1, 6)
-    placed = records[:, 2] != NO_POSITION
-    if not placed.any():
-        return
-    ticks_s = np.array(ledger.ticks_s)[::step][placed]
-    start = 100 * bench.world.start_gps_s
-    stamps_s = (records[placed, 5] - start) % TIME_MODULUS * TIME_STEP_S
-    if (error_s := np.abs(stamps_s - ticks_s).max()) > _TIME_TOLERANCE_S:
-        yield f"a record with a position is stamped {error_s:.2f} s from its true time"
-        return
-    error_m = np.linalg.norm(
-        records[placed, 2:5] * POSITION_STEP_M - bench.world.motion(stamps_s)[0], axis=1
-    )
-    if error_m.max() > _POSITION_TOLERANCE_CEPS * max(config.gnss.emulator.cep_m, POSITION_STEP_M):
-        yield f"the position at {stamps_s[error_m.argmax()]:.0f} s is {error_m.max():.0f} m out"
+def _withheld(flown: Flown) -> Iterator[str]:
+    """What could have been kept was kept, and what could have been sent was sent."""
+    bench, account, config = flown.bench, flown.account, flown.bench.config
+    unsafe = sum(count for why, count in account.lost.items() if why.endswith(UNSAFE))
+    allowed = _MAX_LOST_AT_A_RESET * len(bench.computer.ledger.outages)
+    if unsafe > allowed and not bench.injector.struck("flash.", "thermal."):
+        yield f"resets lost {unsafe} records that had been made"
+    if status := flown.last_housekeeping:
+        owed = SLOTS * (int(status["unsent_pages"]) + 1)
+        if account.never_sent_on_board > owed and status["boot_count"] != UNKNOWN_BOOT:
+            yield "the downlink passed over records without sending them"
+
+    frames_s = np.array(flown.frames.time_s)
+    for one in passes(bench.world, config.known_stations, 0, flown.duration_s):
+        start_s = max(one.start_s, QUIET_TAIL_S)
+        troubled = any(
+            event.start_s < one.end_s and event.end_s > one.start_s - QUIET_TAIL_S
+            for event in bench.injector.events
+            if not event.kind.startswith(_HARMLESS_TO_A_PASS)
+        )
+        usable = one.end_s - start_s > _SHORTEST_USEFUL_PASS_S + config.flight.time_slots
+        silent = not np.any((frames_s >= one.start_s) & (frames_s <= one.end_s))
+        if usable and silent and not troubled and config.gnss.backend == "emulated":
+            yield f"nothing was sent in the pass at {one.start_s} s"
 
 
 def _unrecovered(flown: Flown) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """Flies one scenario, wherever the job runner puts it."""
 
 import contextlib
-import ctypes
 import tempfile
 import threading
 import traceback
@@ -15,6 +14,7 @@ from femtosat_hil.config.bench import BenchConfig
 from femtosat_tools.campaign.invariants import broken_invariants
 from femtosat_tools.campaign.scenario import draw_scenario
 from femtosat_tools.jobs import PortableBench
+from femtosat_tools.jobs.interrupt import interrupter
 from femtosat_tools.runs.flying import fly
 
 _SLOWEST_SPEED = 30
@@ -80,9 +80,8 @@ def fly_scenario(config: BenchConfig, seed: int, duration_s: int) -> TrialResult
 
 @contextlib.contextmanager
 def deadline(limit_s: float) -> Iterator[None]:
-    """Raise `HangError` in this thread after `limit_s`. Signals do not reach a Dask thread."""
-    arguments = ctypes.c_ulong(threading.get_ident()), ctypes.py_object(HangError)
-    timer = threading.Timer(limit_s, ctypes.pythonapi.PyThreadState_SetAsyncExc, arguments)
+    """Raise `HangError` in this thread after `limit_s`."""
+    timer = threading.Timer(limit_s, interrupter(HangError))
     timer.start()
     try:
         yield

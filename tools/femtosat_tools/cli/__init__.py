@@ -62,6 +62,8 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
+    # Our matrices are small, and OpenBLAS's idle threads spin. It reads this as numpy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = build_parser(arguments[0] if arguments else None)
     args = parser.parse_args(arguments)
     if args.version:

@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
     from femtosat_hil.trace import TraceRecorder
 
+_EARLIER_LOG_WARNING = (
+    "warning: the flash holds an earlier log, which this run continues and sends too; "
+    "for a clean start, use 'femtosat flash erase'"
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
@@ -37,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
     from femtosat_hil.bench import Bench
     from femtosat_hil.config.bench import load_bench
+    from femtosat_hil.flash_contents import holds_log
     from femtosat_hil.radio_setup import radio_warnings
     from femtosat_tools.runs import folder as files
     from femtosat_tools.runs.flying import Ending, check_duration, fly
@@ -56,6 +62,8 @@ def run(args: argparse.Namespace) -> int:
                 Bench(config, seed=args.seed, tap=recorder.tap if recorder else None)
             )
             bench.check_ready()
+            if "flash" in config.real_devices and holds_log(bench.flash):
+                print(_EARLIER_LOG_WARNING, file=sys.stderr)
             make_output_folder(folder, args.force)
             for name in files.ALL:
                 (folder / name).unlink(missing_ok=True)

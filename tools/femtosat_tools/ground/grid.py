@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from femtosat_firmware.packet import HEADER_BYTES, PACKET_BYTES
+from femtosat_firmware.housekeeping import housekeeping_status
+from femtosat_firmware.packet import HEADER_BYTES, PACKET_BYTES, Kind
 from femtosat_firmware.page import PAGE_BYTES, salvage
 from femtosat_firmware.reed_solomon import CODEWORD_BYTES
 from femtosat_tools.ground.arrays import Bytes, Ints, Mask, as_array, ranges
@@ -20,6 +21,7 @@ from femtosat_tools.ground.frames import (
     RANDOMISED,
     Frames,
     Trust,
+    Verdict,
     apids,
     check_codewords,
     find_headers,
@@ -46,19 +48,38 @@ def read_bare_frames(chunks: Iterable[bytes]) -> Iterator[Frames]:
 
 
 def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
+    """Of the open pages, only the one at the head of the log is salvaged. The flight software has
+    copied the others' records to closed pages, and since then upsets have had time to gather."""
     satellites: set[int] = set()
+    nearest: dict[int, int] = {}
+    newest: dict[int, int] = {}
+    salvaged: list[tuple[Frames, int, int | None]] = []
     for frames, pages, _ in _read_rows(chunks, PAGE_BYTES, PLAIN):
-        satellites.update((apids(frames.words[~frames.failed]) >> 2).tolist())
+        ids = apids(frames.words)
+        satellites.update((ids[~frames.failed] >> 2).tolist())
         errors = header_errors(pages)
         programmed = np.bitwise_count(~pages[:, PACKET_BYTES:CODEWORD_BYTES]).sum(axis=1)
         is_open = frames.failed & (programmed <= _UPSETS_IN_ERASED_PARITY)
-        for row in np.flatnonzero(is_open & (errors == 0)):
-            packet = salvage(pages[row].tobytes())
-            # No check bit covers the header, so the closed pages must bear out the satellite id.
-            if packet and (not satellites or int.from_bytes(packet[:2]) >> 2 in satellites):
-                frames.words[row, :PACKET_BYTES] = as_array(packet)
-                frames.trust[row] = Trust.OPEN_PAGE
+        is_housekeeping = (frames.verdicts() == Verdict.GOOD) & (ids & 3 == Kind.HOUSEKEEPING)
+        for row in np.flatnonzero(is_open & (errors == 0) | is_housekeeping):
+            if is_housekeeping[row]:
+                satellite = int(ids[row]) >> 2
+                position = housekeeping_status(frames.words[row].tobytes())["log_position"]
+                nearest[satellite] = position
+                newest[satellite] = max(newest.get(satellite, 0), position)
+            elif packet := salvage(pages[row].tobytes()):
+                satellite = int.from_bytes(packet[:2]) >> 2
+                frame = frames[np.array([row])]
+                frame.words[0, :PACKET_BYTES], frame.trust[0] = as_array(packet), Trust.OPEN_PAGE
+                salvaged.append((frame, satellite, nearest.get(satellite)))
         yield frames[~frames.failed | (errors <= 1) & ~is_open]
+    for frame, satellite, after in salvaged:
+        # No check bit covers the header, so the closed pages must bear out the satellite id.
+        if (not satellites or satellite in satellites) and position in (
+            None,
+            newest.get(satellite),
+        ):
+            yield frame
 
 
 def _read_rows(chunks: Iterable[bytes], stride: int, disguise: Bytes) -> Iterator[_Rows]:

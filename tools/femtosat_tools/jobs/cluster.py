@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import ctypes
 import pickle
 import sys
 import threading
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 
 from femtosat_drivers.errors import FemtosatError, InputError
 from femtosat_tools.jobs.build import build_id
+from femtosat_tools.jobs.interrupt import interrupter
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -105,13 +105,12 @@ def _until_abandoned() -> Iterator[None]:
     """Dask lets a cancelled job run on, which for a whole mission would be minutes."""
     dask = _distributed()
     state = dask.get_worker().state.tasks[dask.worker.thread_state.key]
-    thread, finished = ctypes.c_ulong(threading.get_ident()), threading.Event()
+    abandon, finished = interrupter(_AbandonedError), threading.Event()
 
     def watch() -> None:
         while not finished.wait(_POLL_S):
             if state.state == "cancelled":
-                error = ctypes.py_object(_AbandonedError)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, error)
+                abandon()
                 return
 
     watcher = threading.Thread(target=watch, daemon=True)

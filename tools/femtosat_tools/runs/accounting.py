@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from femtosat_firmware.health import LONGEST_ISOLATION_S
 from femtosat_firmware.packet import SLOTS
+from femtosat_hil.bench import Bench
 from femtosat_hil.geodesy import Floats
 from femtosat_hil.ledger import RECORD_BYTES, Ledger
 from femtosat_hil.link import Outcome
@@ -23,6 +25,7 @@ Mask = NDArray[np.bool_]
 DELIVERED = "delivered"
 ON_BOARD = "on board"
 UNEXPLAINED = "unexplained"
+UNSAFE = "not yet safe in flash"
 
 _WHY_UNHEARD = {
     Outcome.DAMAGED: "too damaged to decode",
@@ -34,6 +37,7 @@ _LAST_SECOND_S = 1.5
 """A reset also takes the second in progress, and the one still waiting for its fix."""
 _BOOT_S = 5.0
 """The slowest boot waits out an erase before its first second."""
+_REVIVAL_S = LONGEST_ISOLATION_S + 30.0
 _OPEN_PACKET_S = SLOTS + 2.0
 
 
@@ -45,6 +49,7 @@ class Account:
     acquired: int
     stored: int
     sent: int
+    never_sent_on_board: int
     delivered: int
     on_board: int
     lost: dict[str, int]
@@ -80,24 +85,23 @@ class _Fates:
 
 
 def account_for(
-    ledger: Ledger,
-    duration_s: int,
-    heard: Bytes,
-    in_flash: Bytes,
-    witness: Witness,
-    doom: str | None,
-    *,
-    flash_began_blank: bool,
+    bench: Bench, duration_s: int, heard: Bytes, in_flash: Bytes, witness: Witness, doom: str | None
 ) -> Account:
     """`heard` and `in_flash` are what the decoder found. `doom` says why what is still on board
     can never be sent, if that is so."""
+    ledger = bench.computer.ledger
     packed = _keys(np.frombuffer(ledger.records, np.uint8).reshape(-1, RECORD_BYTES))
     names = [UNEXPLAINED]
     records = _Fates(np.array(ledger.ticks_s), names)
     delivered, on_board = _among(packed, _keys(heard)), _among(packed, _keys(in_flash))
-    erased = _among(packed, _keys(witness.erased()))
     damaged = _among(packed, _keys(witness.damaged()))
     unheard = {why: _among(packed, _keys(witness.unheard(o))) for o, why in _WHY_UNHEARD.items()}
+    sent = np.any([delivered, *unheard.values()], axis=0)
+    erased = ~on_board & (records.times_s < witness.lapped_s())
+    flash_down = np.ones(len(packed), bool)
+    if bench.emulators.flash:  # Of a real chip there is only the flight software's word.
+        erased &= _among(packed, _keys(witness.erased()))
+        flash_down = records.within(_flash_faults(bench))
 
     records.assign(DELIVERED, delivered)
     records.assign(f"on board {doom}" if doom else ON_BOARD, on_board)
@@ -106,7 +110,9 @@ def account_for(
     records.assign("overwritten before it was sent", erased)
     records.assign("damaged in flash beyond repair", damaged)
     for why, frames in unheard.items():
-        records.assign(f"flash down; when sent live, {why}", frames)
+        records.assign(f"flash down; when sent live, {why}", flash_down & frames)
+    drops = ((drop.time_s - _reach_s(ledger, drop.time_s), drop.time_s) for drop in ledger.drops)
+    records.assign("flash and radio both down", flash_down & records.within(drops))
     _blame_the_computer(records, ledger)
 
     missing = _missing_seconds(ledger, duration_s, names)
@@ -121,24 +127,32 @@ def account_for(
         seconds=len(fates),
         acquired=len(packed),
         stored=int(np.sum(on_board | erased | damaged)),
-        sent=int(np.sum(np.any([delivered, *unheard.values()], axis=0))),
+        sent=int(np.sum(sent)),
+        never_sent_on_board=int(np.sum(on_board & ~sent)),
         delivered=counts.pop(DELIVERED, 0),
         on_board=counts.pop(ON_BOARD, 0),
         lost={why: count for why, count in counts.items() if count},
-        false_records=false if flash_began_blank else 0,
+        false_records=false if witness.flash_began_blank else 0,
         times_s=times_s[order],
         fates=fates,
         fate_names=tuple(names),
     )
 
 
+def _flash_faults(bench: Bench) -> list[tuple[float, float]]:
+    """When records may have found the flash unusable."""
+    return [
+        (event.start_s - _reach_s(bench.computer.ledger, event.start_s), event.end_s + _REVIVAL_S)
+        for event in bench.injector.events
+        if event.kind.startswith(("flash.", "thermal.flash")) and event.kind != "flash.upset"
+    ]
+
+
 def _blame_the_computer(records: _Fates, ledger: Ledger) -> None:
-    drops = ((drop.time_s - _reach_s(ledger, drop.time_s), drop.time_s) for drop in ledger.drops)
-    records.assign("flash and radio both down", records.within(drops))
     records.assign("task hung", records.within(_hangs(ledger)))
     for outage in ledger.outages:
         span_s = outage.start_s - _reach_s(ledger, outage.start_s), outage.start_s
-        records.assign(f"{outage.why}: not yet safe in flash", records.within([span_s]))
+        records.assign(f"{outage.why}: {UNSAFE}", records.within([span_s]))
 
 
 def _reach_s(ledger: Ledger, time_s: float) -> float:
@@ -164,7 +178,11 @@ def _missing_seconds(ledger: Ledger, duration_s: int, names: list[str]) -> _Fate
     """The seconds for which no record was made."""
     ticks_s = np.array(ledger.ticks_s)
     has_record = np.zeros(duration_s + 1, bool)
-    has_record[np.rint(ticks_s - ledger.start_s).astype(int).clip(0, duration_s)] = True
+    # Ticks keep the phase of the boot, then of the pulse. Count seconds from between the two, so
+    # that neither lies where rounding could go either way.
+    since_s = ticks_s - ledger.start_s
+    phase_s = np.angle(np.sum(np.exp(2j * np.pi * since_s))) / (2 * np.pi)
+    has_record[np.rint(since_s - phase_s / 2).astype(int).clip(0, duration_s)] = True
     missing = _Fates(ledger.start_s + 1 + np.flatnonzero(~has_record[1:]).astype(float), names)
 
     for outage in ledger.outages:

@@ -66,33 +66,25 @@ def fly(
     asked often whether to go on.
     """
     check_duration(bench.config, duration_s)
-    flash = bench.emulators.flash
-    began_blank = flash is not None and flash.memory.count(0xFF) == len(flash.memory)
-    fill, unsent = array("i", [0]), array("i", [0])
-
-    def sample() -> None:
-        status = bench.housekeeping()
-        fill.append(int(status.get("flash_fill", -1)))
-        unsent.append(int(status.get("unsent_pages", -1)))
-
     with contextlib.closing(Witness(bench, downlink)) as witness:
         witness.also_tell = on_reception
         bench.start_flight()
         limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
-        flown_s, ending = _fly_to_the_end(bench, limit_s, sample, carry_on)
+        flown_s, ending = _fly_to_the_end(bench, limit_s, witness.sample, carry_on)
         status = bench.housekeeping()
+        witness.note_the_ring()
         bench.stop_flight()
         image = _flash_image(bench)
         downlink.seek(0)
         account = account_for(
-            bench.computer.ledger,
+            bench,
             flown_s,
             packed_records(downlink, form="raw"),
             packed_records(image, form="flash"),
             witness,
             _doom(bench, ending),
-            flash_began_blank=began_blank,
         )
+    fill, unsent = witness.flash_fill_pages, witness.unsent_pages
     return Flown(bench, flown_s, ending, account, witness.frames, image, fill, unsent, status)
 
 
@@ -129,7 +121,6 @@ def _flash_image(bench: Bench) -> bytes:
 
 
 def _doom(bench: Bench, ending: Ending) -> str | None:
-    cut_for_good = any(event.kind == "power.battery_empty" for event in bench.injector.events)
-    if ending is Ending.BATTERY or cut_for_good:
+    if ending is Ending.BATTERY or bench.injector.struck("power.battery_empty"):
         return "when the battery ran out"
     return "at re-entry" if ending is Ending.REENTRY else None

@@ -40,13 +40,37 @@ class Witness:
         self._files: dict[str, IO[bytes]] = {}
         self._stack = contextlib.ExitStack()
         self._before_damage: bytes | None = None
+        flash = bench.emulators.flash
+        self.flash_began_blank = flash is not None and flash.memory.count(0xFF) == len(flash.memory)
+        self.flash_fill_pages = array("i", [0])
+        """At each call of `sample`; -1 while the computer was off."""
+        self.unsent_pages = array("i", [0])
+        self._heads: list[tuple[float, int]] = []
+        self._tail = 0
         bench.on_reception = self._receive
-        if bench.emulators.flash:
-            bench.emulators.flash.before_erase = self._keep_sector
+        if flash:
+            flash.before_erase = self._keep_sector
             bench.injector.before_fault = self._before_fault
 
     def close(self) -> None:
         self._stack.close()
+
+    def sample(self) -> None:
+        status = self._bench.housekeeping()
+        self.flash_fill_pages.append(int(status.get("flash_fill", -1)))
+        self.unsent_pages.append(int(status.get("unsent_pages", -1)))
+        self.note_the_ring()
+
+    def note_the_ring(self) -> None:
+        if status := self._bench.housekeeping():
+            head = int(status["log_position"])
+            self._heads.append((self._bench.time_s, head))
+            self._tail = max(self._tail, head - int(status["flash_fill"]))
+
+    def lapped_s(self) -> float:
+        """Records made after this time have not been lapped by the ring."""
+        later_s = (time_s for time_s, head in self._heads if head > self._tail)
+        return next(later_s, self._bench.time_s) if self._tail else 0.0
 
     def unheard(self, outcome: Outcome) -> Bytes:
         """The records in frames that left the antenna whole, and met with `outcome`."""

@@ -1,0 +1,216 @@
+"""Writes docs/reference.md from the code. Run it after changing anything public."""
+
+import argparse
+import dataclasses
+import enum
+import importlib
+import inspect
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from femtosat_hil.config.keys import tables, toml_value
+from femtosat_hil.fault_kinds import FAULT_KINDS
+from femtosat_tools.cli import COMMANDS, build_parser
+
+ROOT = Path(__file__).parent.parent
+PAGE = ROOT / "docs" / "reference.md"
+
+# Bench has further attributes, which its neighbours in the package use.
+MEMBERS = {
+    "Bench": (
+        *("config", "seed", "time_s", "board", "adc", "thermometers", "gnss", "flash", "radio"),
+        *("start_flight", "stop_flight", "advance", "wait_until", "inject", "records"),
+        *("housekeeping", "violations", "close"),
+    ),
+    "BenchConfig": ("real_devices",),
+}
+
+INTRO = """\
+# Reference
+
+Everything on this page keeps working in later releases. Any other name is internal, even without
+an underscore. The page is written by `docs/make_reference.py`.
+
+- [Commands](#commands)
+- [Bench file](#bench-file)
+- [Faults](#faults)
+- [Python](#python)
+- [Stored formats](#stored-formats)
+"""
+
+COMMANDS_INTRO = """\
+Data goes to standard output, and messages and progress to standard error. The exit status is 0 for
+success, 1 for a failed check or nothing decodable, 2 for a mistake in the command or its input, and
+130 after Ctrl-C. Nothing is overwritten without `--force`.
+"""
+
+BENCH_INTRO = """\
+TOML, up to 1 MB, in UTF-8 or UTF-16. Every table and key is optional, and names and choices may be
+in any case. Paths are relative to the file. `femtosat init` writes commented examples.
+"""
+
+PYTHON_INTRO = """\
+The pytest plugin's fixture, option and markers are public too; see [writing tests](writing-tests.md).
+A `BenchConfig` has an attribute for each table and key above.
+"""
+
+FORMATS = """\
+## Stored formats
+
+| Format | Version | Where it says so | Described in |
+|---|---|---|---|
+| Captures | 1 | The last 7 bits of each packet | [Wire format](wire-format.md) |
+| Flash images | 1 | The same, in each page | [Flash log](flash-layout.md) |
+| Traces | 1 | The file's header | [Traces](traces.md) |
+| Bench files | 1 | `version`; 1 if it is absent | This page |
+| Calibration files | 1 | `version` | [Accelerometers](devices/accelerometers.md) |
+| `summary.json` and other JSON results | 1 | `version` | Each command's page |
+"""
+
+
+def commands() -> Iterator[tuple[str, str, list[argparse.Action]]]:
+    """Each command's words, summary and arguments."""
+
+    def walk(parser: argparse.ArgumentParser, summary: str):
+        arguments = [one for one in parser._actions if one.dest != "help"]
+        branches = [one for one in arguments if isinstance(one, argparse._SubParsersAction)]
+        if not branches:
+            yield parser.prog, summary, arguments
+        for branch in branches:
+            for choice in branch._choices_actions:
+                yield from walk(branch.choices[choice.dest], choice.help)
+
+    for name, summary in COMMANDS.items():
+        yield from walk(build_parser(name)._actions[-1].choices[name], summary)
+
+
+def public_names() -> Iterator[tuple[str, str, object]]:
+    """Each module that has `__all__`, with each name in it."""
+    for path in sorted(ROOT.glob("*/femtosat_*/**/*.py")):
+        if re.search(r"^__all__", path.read_text(encoding="utf-8"), re.MULTILINE):
+            parts = path.relative_to(ROOT).with_suffix("").parts[1:]
+            module = importlib.import_module(".".join(parts).removesuffix(".__init__"))
+            for name in module.__all__:
+                yield module.__name__, name, getattr(module, name)
+
+
+def members(thing: object) -> list[str]:
+    if not inspect.isclass(thing):
+        return []
+    if thing.__name__ in MEMBERS:
+        return list(MEMBERS[thing.__name__])
+    if issubclass(thing, enum.Enum):
+        return list(thing.__members__)
+    ours = [kind for kind in thing.__mro__ if kind.__module__.startswith("femtosat_")]
+    fields = (
+        [one.name for one in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+    )
+    names = dict.fromkeys([*fields, *(name for kind in ours for name in vars(kind))])
+    return [name for name in names if not name.startswith("_")]
+
+
+def parameters(thing: object) -> list[inspect.Parameter] | None:
+    """None for what is not meant to be called, or is only ever built by femtosat."""
+    constructed = inspect.isclass(thing) and not issubclass(
+        thing, enum.Enum | BaseException | msgspec.Struct
+    )
+    if not (inspect.isfunction(thing) or constructed) or getattr(thing, "_is_protocol", False):
+        return None
+    return [one for one in inspect.signature(thing).parameters.values() if one.name != "self"]
+
+
+def call_text(name: str, thing: object) -> str:
+    if (found := parameters(thing)) is None:
+        return f"`{name}`"
+    bare = [one.replace(annotation=one.empty) for one in found]
+    return f"`{name}{inspect.Signature(bare)}`"
+
+
+def surface() -> set[str]:
+    """One line for each thing that a program may rely on."""
+    lines = {f"fault {kind}" for kind in FAULT_KINDS}
+    lines |= {f"key {table.name}.{key.name}" for table in tables() for key in table.keys}
+    for words, _, arguments in commands():
+        lines.add(words)
+        for one in arguments:
+            lines |= {f"{words} {flag}" for flag in one.option_strings}
+            lines |= {f"{words} {one.dest}={choice}" for choice in one.choices or ()}
+    for module, name, thing in public_names():
+        inside = [(f"{name}.{member}", getattr(thing, member, None)) for member in members(thing)]
+        for path, one in [(name, thing), *inside]:
+            lines.add(f"{module}.{path}")
+            for n, parameter in enumerate(parameters(one) or ()):
+                place = "*" if parameter.kind is parameter.KEYWORD_ONLY else n
+                optional = "" if parameter.default is parameter.empty else "="
+                lines.add(f"{module}.{path}({place}: {parameter.name}{optional})")
+    return lines
+
+
+def page() -> str:
+    lines = [INTRO, "## Commands", "", COMMANDS_INTRO]
+    for words, summary, arguments in commands():
+        lines += [f"### `{words}`", "", f"{summary[0].upper()}{summary[1:]}.", ""]
+        lines += _table(("Argument", "Meaning"), map(_argument_row, arguments))
+    lines += ["## Bench file", "", BENCH_INTRO]
+    for table in tables():
+        lines += [f"### `{table.heading}`", "", table.doc, ""] if table.name else []
+        rows = ((f"`{key.name}`", _default(key.default), key.doc) for key in table.keys)
+        lines += _table(("Key", "Default", "Meaning"), rows)
+    lines += [
+        "## Faults",
+        "",
+        "[Faults and campaigns](faults.md) says how the satellite responds.",
+        "",
+    ]
+    lines += _table(("Kind", "Lasts", "`amount`", "What happens"), map(_fault_row, FAULT_KINDS))
+    lines += ["## Python", "", PYTHON_INTRO]
+    rows = (
+        (
+            f"`{module}`",
+            call_text(name, thing),
+            ", ".join(call_text(member, getattr(thing, member, None)) for member in members(thing)),
+        )
+        for module, name, thing in public_names()
+    )
+    lines += _table(("Module", "Name", "Members"), rows)
+    return "\n".join([*lines, FORMATS])
+
+
+def _argument_row(one: argparse.Action) -> tuple[str, str]:
+    value = one.metavar or (
+        f"{{{','.join(map(str, one.choices))}}}" if one.choices else one.dest.upper()
+    )
+    words = [", ".join(one.option_strings), "" if one.nargs == 0 else value]
+    return f"`{' '.join(filter(None, words))}`", (one.help or "") % vars(one)
+
+
+def _default(value: object) -> str:
+    return (
+        "required"
+        if value is msgspec.NODEFAULT
+        else ""
+        if value is None
+        else f"`{toml_value(value)}`"
+    )
+
+
+def _fault_row(name: str) -> tuple[str, ...]:
+    kind = FAULT_KINDS[name]
+    amount = (
+        "" if kind.amount is None else "{:g} ({:g} to {:g})".format(kind.amount, *kind.amount_range)
+    )
+    return f"`{name}`", "yes" if kind.lasts else "", amount, kind.doc.rstrip(".")
+
+
+def _table(heading: tuple[str, ...], rows) -> list[str]:
+    def line(cells) -> str:
+        return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+    return [line(heading), "|---" * len(heading) + "|", *map(line, rows), ""]
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,93 @@
+"""Compares a run's records with what the world really did."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femtosat_firmware.record import (
+    ACCEL_SATURATED,
+    ACCEL_STEP_M_S2,
+    NO_POSITION,
+    POSITION_STEP_M,
+    TEMP_MISSING,
+    TEMP_STEP_K,
+    TEMP_ZERO_K,
+    TIME_MODULUS,
+    TIME_STEP_S,
+    UNKNOWN_BOOT,
+    Record,
+    TimeBase,
+)
+from femtosat_hil.bench import Bench
+from femtosat_hil.config.accelerometers import AccelerometersEmulator
+from femtosat_hil.geodesy import Floats
+
+_POSITION_TOLERANCE_CEPS = 20
+_TIME_TOLERANCE_S = 1.0
+_TEMP_TOLERANCE_K = 1.0
+_ACCEL_TOLERANCE_M_S2 = 0.005
+_ACCEL_TOLERANCE_SHARE = 0.1
+_SAMPLED_RECORDS = 4000
+
+
+def untruths(bench: Bench) -> Iterator[str]:
+    """Each field is checked unless a fault was injected that the satellite cannot see through."""
+    ledger = bench.computer.ledger
+    if not len(ledger):
+        return
+    step = max(len(ledger) // _SAMPLED_RECORDS, 1)
+    records = np.array([Record.unpack(bits) for bits in ledger.packed_records()[::step]])
+    ticks_s = np.array(ledger.ticks_s)[::step]
+    accel, temp, x, _, z, _ = records.T
+
+    boots = z[(x == NO_POSITION) & (z != UNKNOWN_BOOT)]
+    if np.any(np.diff(boots) < 0) and not bench.injector.struck("flash."):
+        yield "the boot count went back"
+    truth = bench.sensed_world.truth(ticks_s - 0.5)
+    if not bench.injector.struck("thermal."):
+        wrong = np.abs(TEMP_ZERO_K + temp * TEMP_STEP_K - truth.temp_k) > _TEMP_TOLERANCE_K
+        yield from _first("temperature", ticks_s[wrong & (temp != TEMP_MISSING)])
+    if _accel_is_comparable(bench):
+        tolerance = _ACCEL_TOLERANCE_M_S2 + _ACCEL_TOLERANCE_SHARE * truth.accel_m_s2
+        wrong = np.abs(accel * ACCEL_STEP_M_S2 - truth.accel_m_s2) > tolerance
+        yield from _first("acceleration", ticks_s[wrong & (accel < ACCEL_SATURATED)])
+    misled = bench.injector.struck("gnss.time_step", "gnss.wild_position")
+    if bench.config.gnss.backend == "emulated" and not misled:
+        yield from _times_and_places(bench, records, ticks_s)
+
+
+def _accel_is_comparable(bench: Bench) -> bool:
+    """Not with a calibration of the user's, nor a spin whose centrifugal force would show."""
+    config = bench.config
+    spin_rad_s = np.radians(config.satellite.spin_deg_s)
+    centrifugal_m_s2 = spin_rad_s**2 * np.linalg.norm(config.satellite.sensor_offsets_m)
+    return (
+        config.accelerometers.calibration is None
+        and config.accelerometers.emulator == AccelerometersEmulator()
+        and centrifugal_m_s2 < _ACCEL_TOLERANCE_M_S2 / 5
+        and not bench.injector.struck("thermal.", "thermometer.")
+    )
+
+
+def _times_and_places(bench: Bench, records: NDArray[np.int64], ticks_s: Floats) -> Iterator[str]:
+    _, _, x, y, _, time = records.T
+    placed = x != NO_POSITION
+    start = 100 * bench.world.start_gps_s
+    half = TIME_MODULUS // 2
+    late_s = ((time - start - np.rint(100 * ticks_s) + half) % TIME_MODULUS - half) * TIME_STEP_S
+    events = bench.injector.events
+    drift = 1e-6 * sum(abs(one.amount) for one in events if one.kind == "computer.clock_drift")
+    wrong = np.abs(late_s) > _TIME_TOLERANCE_S + np.where(placed, 0.0, drift * ticks_s)
+    yield from _first("time", ticks_s[wrong & (placed | (y == TimeBase.HELD_OVER))])
+
+    placed &= ~wrong
+    truth_m, _ = bench.world.motion(np.rint(ticks_s + late_s)[placed])
+    error_m = np.linalg.norm(records[placed, 2:5] * POSITION_STEP_M - truth_m, axis=1)
+    cep_m = max(bench.config.gnss.emulator.cep_m, POSITION_STEP_M)
+    yield from _first("position", ticks_s[placed][error_m > _POSITION_TOLERANCE_CEPS * cep_m])
+
+
+def _first(field: str, wrong_ticks_s: Floats) -> Iterator[str]:
+    if len(wrong_ticks_s):
+        yield f"the {field} is far from the truth, first at {wrong_ticks_s[0]:.0f} s"
