@@ -28,6 +28,10 @@ MEMBERS = {
     "BenchConfig": ("real_devices",),
 }
 
+INTERNAL = ("extend", "describe", "count_records", "why_nothing")
+RESULTS = ("Decoded", "Coverage", "Gap", "Summary", "Fix", "PartInfo", "SoftwareVersion")
+"""Returned by femtosat, and not for users to construct."""
+
 INTRO = """\
 # Reference
 
@@ -53,7 +57,7 @@ in any case. Paths are relative to the file. `femtosat init` writes commented ex
 """
 
 PYTHON_INTRO = """\
-The pytest plugin's fixture, option and markers are public too; see [writing tests](writing-tests.md).
+The pytest plugin's fixture, option and markers are [public too](writing-tests.md).
 A `BenchConfig` has an attribute for each table and key above.
 """
 
@@ -109,7 +113,7 @@ def members(thing: object) -> list[str]:
         [one.name for one in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
     )
     names = dict.fromkeys([*fields, *(name for kind in ours for name in vars(kind))])
-    return [name for name in names if not name.startswith("_")]
+    return [name for name in names if not name.startswith("_") and name not in INTERNAL]
 
 
 def parameters(thing: object) -> list[inspect.Parameter] | None:
@@ -119,14 +123,16 @@ def parameters(thing: object) -> list[inspect.Parameter] | None:
     )
     if not (inspect.isfunction(thing) or constructed) or getattr(thing, "_is_protocol", False):
         return None
+    if thing.__name__ in RESULTS:
+        return None
     return [one for one in inspect.signature(thing).parameters.values() if one.name != "self"]
 
 
 def call_text(name: str, thing: object) -> str:
     if (found := parameters(thing)) is None:
         return f"`{name}`"
-    bare = [one.replace(annotation=one.empty) for one in found]
-    return f"`{name}{inspect.Signature(bare)}`"
+    bare = [one.replace(annotation=one.empty, default=_brief(one.default)) for one in found]
+    return f"`{name}{inspect.Signature(bare)}`".replace("Ellipsis", "…")
 
 
 def surface() -> set[str]:
@@ -185,6 +191,10 @@ def _argument_row(one: argparse.Action) -> tuple[str, str]:
     )
     words = [", ".join(one.option_strings), "" if one.nargs == 0 else value]
     return f"`{' '.join(filter(None, words))}`", (one.help or "") % vars(one)
+
+
+def _brief(default: object) -> object:
+    return default if default is inspect.Parameter.empty or len(repr(default)) < 12 else ...
 
 
 def _default(value: object) -> str:

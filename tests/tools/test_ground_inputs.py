@@ -30,6 +30,7 @@ from femtosat_tools.ground import inputs, packed_records
 from femtosat_tools.ground.explain import decode_frame
 from femtosat_tools.ground.frames import Verdict
 from femtosat_tools.ground.kiss import KissSplitter
+from flight_rig import LogRig, numbered_record
 
 PACKETS, RECORDS = flight(6)
 FRAMES = [build_frame(packet) for packet in PACKETS]
@@ -337,6 +338,19 @@ def test_an_open_page_gives_the_records_that_its_check_bits_cover(written):
 def test_a_protected_copy_clears_the_flag():
     decoded = decode(open_page(RECORDS[:7]), FRAMES[0], near=NEAR)
     assert decoded.records["flags"].tolist() == [""] * 13
+
+
+def test_only_the_open_page_at_the_head_of_the_log_is_salvaged():
+    rig = LogRig()
+    for n in range(7):
+        rig.add(numbered_record(n))
+    left_open = bytes(rig.chip.memory[:512])
+    rig.boot()
+    rig.settle()
+    boot_housekeeping = bytes(rig.chip.memory[768:1024])
+    assert len(records_in(left_open)) == 6
+    assert not records_in(left_open + boot_housekeeping)
+    assert not records_in(boot_housekeeping + left_open)
 
 
 def test_what_is_not_salvaged():

@@ -23,8 +23,6 @@ from femtosat_hil.emulators.sdi2276 import Sdi2276Triad
 from femtosat_hil.emulators.signals import unit_noise
 from femtosat_hil.world.truth import World
 
-__all__ = ["Ads1263Emulator"]
-
 
 class Opcode(IntEnum):
     NOP = 0x00

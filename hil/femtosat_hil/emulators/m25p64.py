@@ -22,8 +22,6 @@ from femtosat_hil.emulators.m25p64_cells import (
 )
 from femtosat_hil.emulators.m25p64_faults import FLASH_FAULTS, Fault, place_fault
 
-__all__ = ["M25P64Emulator", "Tear"]
-
 
 class Opcode(IntEnum):
     WRSR = 0x01

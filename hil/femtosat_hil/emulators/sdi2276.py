@@ -11,8 +11,6 @@ from femtosat_hil.emulators.signals import Signal, unit_noise
 from femtosat_hil.geodesy import Floats
 from femtosat_hil.world.truth import World
 
-__all__ = ["HiddenErrors", "Sdi2276Triad"]
-
 REFERENCE_TEMP_K = 293.15
 _G_M_S2 = 9.80665
 _SPAN_M_S2 = 4 * _G_M_S2

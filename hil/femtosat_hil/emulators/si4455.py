@@ -23,8 +23,6 @@ from femtosat_hil.emulators.si4455_tables import (
     Error,
 )
 
-__all__ = ["Si4455Emulator", "Transmission"]
-
 _REPLY_BYTES = 16
 _JUNK = b"\xa5"  # Past the end of a reply, where zeros would flatter a driver that reads on.
 

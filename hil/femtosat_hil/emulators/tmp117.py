@@ -12,8 +12,6 @@ from femtosat_hil.emulators.chip import Chip, FaultKind
 from femtosat_hil.emulators.signals import Signal, unit_noise
 from femtosat_hil.world.truth import World
 
-__all__ = ["Tmp117Emulator"]
-
 OFFSET_K = 0.04
 """How much too warm an emulated thermometer reads, unless it is given another offset."""
 

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
     parser.add_argument(
         "-o",
-        "--out",
+        "--output",
         type=Path,
         default=Path("calibration.toml"),
         metavar="FILE",
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
 
     writes = args.steps != ["noise"]
     if writes:
-        check_output_file(args.out, args.force, filter(None, [args.bench]))
+        check_output_file(args.output, args.force, filter(None, [args.bench]))
     config = _config(args)
     if "temperature" in args.steps:
         check_sweep_is_possible(config)
@@ -81,9 +81,9 @@ def run(args: argparse.Namespace) -> int:
             actions[step]()
             if step != "noise":
                 # After every step, so that an hour's sweep outlives a slip in the next.
-                with replacing(args.out) as temporary:
+                with replacing(args.output) as temporary:
                     temporary.write_text(calibration_text(calibrator.calibration), encoding="utf-8")
-                print(f"Saved the {step} step in {args.out}.", file=sys.stderr)
+                print(f"Saved the {step} step in {args.output}.", file=sys.stderr)
     print(report(calibrator, config))
     if any(bench.calibration.tare_m_s2) and not any(calibrator.calibration.tare_m_s2):
         print("The earlier tare no longer holds, and is left out.", file=sys.stderr)
@@ -103,8 +103,8 @@ def _config(args: argparse.Namespace) -> "BenchConfig":
     config = on_the_table(load_bench(args.bench))
     base = args.base or config.accelerometers.calibration
     # A bench file may already name the file that is about to be made.
-    if not args.base and base and Path(base).resolve() == args.out.resolve():
-        base = base if args.out.exists() else None
+    if not args.base and base and Path(base).resolve() == args.output.resolve():
+        base = base if args.output.exists() else None
     accelerometers = replace(config.accelerometers, calibration=base and str(base))
     # The other devices play no part, so real ones are left unopened.
     spare = load_bench()

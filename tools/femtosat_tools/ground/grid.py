@@ -51,6 +51,7 @@ def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
     """Of the open pages, only the one at the head of the log is salvaged. The flight software has
     copied the others' records to closed pages, and since then upsets have had time to gather."""
     satellites: set[int] = set()
+    # By satellite, the log position in the housekeeping just passed, and the highest in any.
     nearest: dict[int, int] = {}
     newest: dict[int, int] = {}
     salvaged: list[tuple[Frames, int, int | None]] = []
@@ -75,10 +76,8 @@ def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
         yield frames[~frames.failed | (errors <= 1) & ~is_open]
     for frame, satellite, after in salvaged:
         # No check bit covers the header, so the closed pages must bear out the satellite id.
-        if (not satellites or satellite in satellites) and position in (
-            None,
-            newest.get(satellite),
-        ):
+        borne_out = not satellites or satellite in satellites
+        if borne_out and after in (None, newest.get(satellite)):
             yield frame
 
 
