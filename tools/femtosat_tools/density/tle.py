@@ -23,8 +23,10 @@ _DUPLICATE_S = 1800.0
 _MIN_SPAN_S = 5000.0
 _MAX_SPAN_S = 30 * 86400.0
 _TARGET_SIGMA = 0.02
-_METHOD_SIGMA = 0.015
+_METHOD_SIGMA = 0.01
 """SGP4's heights are some hundreds of metres out, which the model's density feels."""
+_FIT_LAG_S = 750.0
+"""A set is fitted to the past, so it trails a decay that is quickening by about this long."""
 _LEAST_NOISE_M = 2.0
 _ASSUMED_NOISE_M = 100.0
 """In semi-major axis, where there are too few sets to measure it."""
@@ -62,14 +64,17 @@ def _retrieve(frame: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     for first, last, note in _spans(sets, noise_m):
         decays = [between(*pair) for pair in itertools.pairwise(sets[first : last + 1])]
         model_m = sum(decay.model_m for decay in decays)
-        factor = (sets[first].axis_m - sets[last].axis_m) / model_m
-        sigma = math.hypot(noise_m[first], noise_m[last], _METHOD_SIGMA * factor * model_m)
+        fall_m = sets[first].axis_m - sets[last].axis_m
         gps_s, position_m, density = map(
             np.concatenate, zip(*(decay.samples for decay in decays), strict=True)
         )
         span_gps_s = sets[first].gps_s, sets[last].gps_s
+        densest = np.argmax(density)
+        folds = fall_m / model.scale_height_m(gps_s[densest], position_m[densest])
+        lag = _FIT_LAG_S * folds / (span_gps_s[1] - span_gps_s[0])
+        sigma_m = math.hypot(noise_m[first], noise_m[last], _METHOD_SIGMA * fall_m, lag * fall_m)
         samples = gps_s, position_m, density
-        rows.append(model.row(span_gps_s, samples, factor, sigma / model_m, note))
+        rows.append(model.row(span_gps_s, samples, fall_m / model_m, sigma_m / model_m, note))
     return rows
 
 
@@ -127,6 +132,8 @@ def _noise_m(sets: list[ElementSet], excess_m: Floats) -> Floats:
     growth = np.sqrt(np.maximum(_usual_fall_m_s(sets, 2), _GENTLE_FALL_M_S))
     # Above the Gaussian 1.05, as errors last from one set to the next and so hide in differences.
     noise_m = 1.5 * growth * _running_median(np.abs(excess_m) / growth, 10)
+    # A short history can look quiet by chance, so the assumed noise counts as one set of it.
+    noise_m = np.hypot(noise_m, _ASSUMED_NOISE_M / len(sets) ** 0.5)
     return np.append(noise_m, noise_m[-1]).clip(_LEAST_NOISE_M)
 
 
