@@ -21,7 +21,7 @@ PAGE = ROOT / "docs" / "reference.md"
 # Bench has further attributes, which its neighbours in the package use.
 MEMBERS = {
     "Bench": (
-        *("config", "seed", "time_s", "board", "adc", "thermometers", "gnss", "flash", "radio"),
+        *("config", "seed", "world", "time_s", "board", "adc", "thermometers", "gnss", "flash", "radio"),
         *("start_flight", "stop_flight", "advance", "wait_until", "inject", "records"),
         *("housekeeping", "violations", "close"),
     ),
@@ -59,6 +59,7 @@ in any case. Paths are relative to the file. `femtosat init` writes commented ex
 PYTHON_INTRO = """\
 The pytest plugin's fixture, option and markers are [public too](writing-tests.md).
 A `BenchConfig` has an attribute for each table and key above.
+`Bench.world` is [the world](world.md).
 """
 
 FORMATS = """\

@@ -94,9 +94,9 @@ def test_a_flash_that_will_not_open_leaves_no_file(tmp_path, capsys):
 def test_the_rest_of_the_bench_need_not_work(chip, tmp_path):
     (tmp_path / "bench.toml").write_text(
         'accelerometers.calibration = "none.toml"\ngnss = {backend = "log", log = "none.nmea"}\n'
-        f'thermometers = {{backend = "real", i2c = "{tmp_path}/none"}}'
+        f'thermometers = {{backend = "real", i2c = "{tmp_path}/none"}}\nflash.spi_hz = 20e6'
     )
-    assert main(["flash", "dump", "image.bin", "bench.toml"]) == 0
+    assert main(["flash", "erase", "bench.toml", "--yes"]) == 0
 
 
 def test_erase_without_a_terminal_needs_yes_and_says_what_is_there(chip, monkeypatch, capsys):
