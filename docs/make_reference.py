@@ -21,7 +21,18 @@ PAGE = ROOT / "docs" / "reference.md"
 # Bench has further attributes, which its neighbours in the package use.
 MEMBERS = {
     "Bench": (
-        *("config", "seed", "world", "time_s", "board", "adc", "thermometers", "gnss", "flash", "radio"),
+        *(
+            "config",
+            "seed",
+            "world",
+            "time_s",
+            "board",
+            "adc",
+            "thermometers",
+            "gnss",
+            "flash",
+            "radio",
+        ),
         *("start_flight", "stop_flight", "advance", "wait_until", "inject", "records"),
         *("housekeeping", "violations", "close"),
     ),

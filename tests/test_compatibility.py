@@ -6,12 +6,12 @@ import polars as pl
 import pytest
 from make_reference import surface
 from polars.testing import assert_frame_equal
-from support import FIXTURES
 
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.calibration_file import load_calibration
 from femtosat_tools import decode
 from femtosat_tools.cli import main
+from support import FIXTURES
 
 RELEASE = FIXTURES / "release-1.0"
 
@@ -57,7 +57,11 @@ def test_the_calibration_file_has_the_same_coefficients():
 
 
 def test_the_bench_file_flies_and_its_summary_keeps_its_keys(tmp_path):
-    assert main(["run", str(RELEASE / "bench.toml"), "--duration", "100", "--out", str(tmp_path)]) == 0
-    then, now = (json.loads((folder / "summary.json").read_text()) for folder in (RELEASE, tmp_path))
+    assert (
+        main(["run", str(RELEASE / "bench.toml"), "--duration", "100", "--out", str(tmp_path)]) == 0
+    )
+    then, now = (
+        json.loads((folder / "summary.json").read_text()) for folder in (RELEASE, tmp_path)
+    )
     assert then.keys() <= now.keys()
     assert (now["satellite"], now["boots"]) == (37, 2)

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import make_reference
 import pytest
-from density_flights import fit_element_sets, write_element_sets
-from support import ROOT, program
 
+from density_flights import fit_element_sets, write_element_sets
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.bench import make_world
 from femtosat_hil.calibration_file import load_calibration
 from femtosat_hil.radio_setup import radio_config
 from femtosat_tools.cli import main
+from support import ROOT, program
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -89,7 +89,11 @@ def users_files(tmp_path_factory):
         log = b"".join(bench.advance(1) or bench.board.gnss.read(4096) for _ in range(40))
     (folder / "drive.nmea").write_bytes(log)
     (folder / "test_mine.py").write_text("def test_flash(bench):\n    bench.flash.probe()\n")
-    for name in ("examples/duty-cycled.toml", "tests/fixtures/wds/c2.h", "tests/fixtures/wds/c2_patch.h"):
+    for name in (
+        "examples/duty-cycled.toml",
+        "tests/fixtures/wds/c2.h",
+        "tests/fixtures/wds/c2_patch.h",
+    ):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     return folder
