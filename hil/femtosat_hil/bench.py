@@ -1,6 +1,7 @@
 """A bench: the board with its real or emulated devices, the world around it, and the computer."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -69,6 +70,8 @@ class Bench:
         """`real_time` holds an all-emulated bench to the host's clock, as any real device does.
         `world` replaces the one that `config` describes; `tap` may wrap the board's buses."""
         self.config = config = config or BenchConfig()
+        if not isinstance(config, BenchConfig):
+            raise TypeError("Bench takes what load_bench returns: Bench(load_bench(path))")
         self.seed = seed
         self._ready = False
         self.world = world or make_world(config)
@@ -179,6 +182,8 @@ class Bench:
 
     def advance(self, duration_s: float) -> None:
         """Let time pass. The flight software runs whole seconds, so it may be up to one more."""
+        if not math.isfinite(duration_s):
+            raise ValueError(f"duration_s must be a finite number, not {duration_s}")
         until_s = self.time_s + duration_s
         self.computer.run_until(until_s)
         self.clock.advance_to(until_s)
@@ -188,6 +193,8 @@ class Bench:
         self, condition: Callable[[], Any], timeout_s: float, *, poll_s: float = 0.1
     ) -> Any:
         """Let time pass until `condition` returns something true, and return that."""
+        if math.isnan(timeout_s) or not poll_s > 0:
+            raise ValueError("timeout_s must be a number, and poll_s more than zero")
         deadline_s = self.time_s + timeout_s
         while not (result := condition()):
             if self.time_s >= deadline_s:

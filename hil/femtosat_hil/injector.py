@@ -80,7 +80,7 @@ class Injector:
         if fault.per_day is None:
             self._clock.call_at(fault.at_s, partial(self.strike, fault))
         else:
-            self._recur(fault, fault.at_s, 86_400 / fault.per_day)
+            self._recur(fault, max(fault.at_s, self._clock.time_s), 86_400 / fault.per_day)
 
     def strike(self, fault: Fault) -> None:
         """Begin a fault now. May raise `Reset`, so whatever ends it is scheduled first."""

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from femtosat_drivers.errors import InputError
@@ -115,3 +117,27 @@ def test_a_short_fade_inside_a_long_one_ends_by_itself():
     bench.advance(250)
     clear.advance(250)
     assert clear.receptions[-1].eb_n0_db - bench.receptions[-1].eb_n0_db == pytest.approx(3)
+
+
+@pytest.mark.parametrize("endless", [math.nan, math.inf])
+def test_an_endless_advance_is_refused(table, endless):
+    with pytest.raises(ValueError, match="finite"):
+        table.advance(endless)
+
+
+@pytest.mark.parametrize(("timeout_s", "poll_s"), [(math.nan, 0.1), (1, 0)])
+def test_a_wait_that_could_never_time_out_is_refused(table, timeout_s, poll_s):
+    with pytest.raises(ValueError, match="poll_s"):
+        table.wait_until(lambda: False, timeout_s, poll_s=poll_s)
+
+
+def test_a_path_in_place_of_a_bench_gets_the_remedy():
+    with pytest.raises(TypeError, match="load_bench"):
+        Bench("pi.toml")
+
+
+def test_a_rate_that_starts_in_the_past_does_not_catch_up(table):
+    table.advance(5000)
+    table.inject("adc.reset", per_day=864, at_s=0)
+    table.advance(1000)
+    assert 3 < len(table.injector.events) < 20

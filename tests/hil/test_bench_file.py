@@ -1,6 +1,7 @@
 import re
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from femtosat_drivers.errors import InputError
@@ -75,6 +76,13 @@ def test_a_file_as_people_save_it_reads_the_same(load, saved):
         ),
         ("[flight]\nsatellite_id = 512", "flight.satellite_id: Expected int <= 511"),
         ("[flight]\nsatellite_id = '1'", "flight.satellite_id: Expected int, got str"),
+        ("[[faults]]\nkind = 'gnss.dead'\nat_s = '10m'", "with no quotes or unit"),
+        ("[flight]\nstations = 'Svalbard'", "put it in square brackets"),
+        ("[[satellite]]", "single square brackets"),
+        ("[orbit]\nstart = '21/03/2027'", "write it as 2027-03-21T09:30:00Z"),
+        ("[gnss]\nearliest_date = '1/1/26'", "write it as 2027-03-21"),
+        ("[orbit]\nstart = 9999-12-31T23:00:00-05:00", "out of range"),
+        ('[gnss]\nlog = "a\\u0000"', "gnss.log has a NUL"),
         ("[flight]\nstations = ['Svalbrd']", "did you mean Svalbard?"),
         ("[flight]\ngnss_on_s = 700", "gnss_on_s is longer than gnss_period_s"),
         ("[radio]\nantenna_gain_dbi = nan", "must be a finite number"),
@@ -117,6 +125,19 @@ def test_overrides_are_merged_table_by_table(load, tmp_path):
     load(SAMPLE)
     config = load_bench(tmp_path / "bench.toml", flight={"channels": 2})
     assert (config.flight.satellite_id, config.flight.channels) == (37, 2)
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_name(load, tmp_path):
+    assert load("[gnss]\nlog = '~$drive.nmea'").gnss.log == str(tmp_path / "~$drive.nmea")
+
+
+def test_overrides_may_hold_what_python_programs_have(tmp_path):
+    config = load_bench(
+        gnss={"log": tmp_path / "drive.nmea", "baud": 38400.0},
+        faults=({"Kind": "adc.stuck_axis", "index": np.int64(2), "at_s": np.float32(1.5)},),
+    )
+    assert (config.gnss.log, config.gnss.baud) == (str(tmp_path / "drive.nmea"), 38400)
+    assert (config.faults[0].index, config.faults[0].at_s) == (2, 1.5)
 
 
 def test_the_examples_load(load):

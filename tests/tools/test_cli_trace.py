@@ -207,6 +207,7 @@ def test_vcd_keeps_to_its_limits_and_overwrites_nothing(femtosat, trace, tmp_pat
     assert status == 0
     assert "20.000 s to 25.000 s" in err
     assert "--force" in femtosat("vcd", trace, "-o", vcd)[2]
+    assert "an earlier --from" in femtosat("vcd", trace, "-o", vcd, "--force", "--from", "1h")[2]
     assert "also an input" in femtosat("vcd", trace, "-o", trace, "--force")[2]
 
     monkeypatch.setattr("femtosat_hil.trace.vcd_export.MAX_BUS_BYTES", 100)

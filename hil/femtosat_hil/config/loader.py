@@ -2,6 +2,8 @@
 
 import difflib
 import math
+import numbers
+import os
 import re
 import tomllib
 from collections.abc import Collection, Iterator
@@ -17,6 +19,14 @@ from femtosat_drivers.errors import InputError
 T = TypeVar("T")
 
 _CURLY_QUOTES = "\u201c\u201d\u2018\u2019"
+_REMEDIES = {
+    r"Expected (int|float), got str": "write a plain number, with no quotes or unit",
+    r"Expected bool": "write true or false, with no quotes",
+    r"Expected array, got": "put it in square brackets",
+    r"Expected a table, got array": "its heading takes single square brackets",
+    r"(Invalid RFC3339 encoded|Expected) datetime": "write it as 2027-03-21T09:30:00Z",
+    r"(Invalid RFC3339 encoded|Expected) date\b": "write it as 2027-03-21",
+}
 
 
 class _UnknownKeyError(Exception):
@@ -50,8 +60,9 @@ def convert(data: dict[str, Any], kind: type[T], source: str, folder: Path | Non
         key = place.strip(".`")
         message = message.replace("`", "").replace("Object missing required field", "missing key")
         message = message.replace("object", "a table").replace(" | null", "")
+        message += "".join(f"; {how}" for what, how in _REMEDIES.items() if re.match(what, message))
         raise InputError(f"{source}: {key + ': ' if key else ''}{message}") from None
-    except InputError as error:
+    except (InputError, OverflowError) as error:
         raise InputError(f"{source}: {error}") from None
 
 
@@ -91,13 +102,17 @@ def _syntax_hint(line: str) -> str:
 
 def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
     """Forgive case and spaces, resolve paths, and report what msgspec would report poorly."""
+    value = _as_toml_has_it(value)
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key} must be a finite number")
     if isinstance(value, str) and "\ufffd" in value:
         raise InputError(f"{key} has a letter in an unknown code page; save the file as UTF-8")
     match kind, value:
         case inspect.Metadata(), str() if (kind.extra or {}).get("path") and value.strip():
-            return str((folder / Path(value.strip()).expanduser()).absolute())
+            if "\0" in value:
+                raise InputError(f"{key} has a NUL character, which no path can hold")
+            # Unlike pathlib's, this leaves a name such as "~draft.h" as it is.
+            return str((folder / os.path.expanduser(value.strip())).absolute())  # noqa: PTH111
         case inspect.Metadata(), _:
             return _tidy(value, kind.type, key, folder)
         case inspect.UnionType(), _:
@@ -118,12 +133,28 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
             return choices[value.strip().lower()]
         case inspect.LiteralType(), _ if value not in kind.values:
             raise InputError(f"{key} must be one of {', '.join(map(str, kind.values))}")
-        case inspect.IntType(), float() if value.is_integer():
+        case inspect.IntType() | inspect.LiteralType(), float() if value.is_integer():
             return int(value)
         case inspect.DateTimeType(), date() if not isinstance(value, datetime):
             return datetime.combine(value, time())
         case inspect.DateTimeType(), str() if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             return f"{value}T00:00:00"
+    return value
+
+
+def _as_toml_has_it(value: Any) -> Any:
+    """Overrides from Python may hold paths, tuples and numpy's numbers."""
+    match value:
+        case bool():
+            return value
+        case numbers.Integral():
+            return int(value)
+        case numbers.Real():
+            return float(value)
+        case os.PathLike():
+            return os.fspath(value)
+        case tuple():
+            return list(value)
     return value
 
 

@@ -69,10 +69,12 @@ def export_vcd(
             f"devices, and {MAX_BUS_BYTES:,} bytes of traffic\n"
             f"End it by {math.floor(end_s * 1e3) / 1e3} s, or choose fewer with --device."
         )
+    if from_s > trace.end_s:
+        raise InputError(f"{trace.path} ends at {trace.end_s:.3f} s; give an earlier --from")
     if all(wire.is_still for wire in waveforms.wires.values()):
         raise InputError(
             f"{trace.path} has no such traffic from {from_s:g} s to "
-            f"{max(from_s, min(end_s, trace.end_s)):g} s; see 'femtosat trace print' for its times"
+            f"{min(end_s, trace.end_s):g} s; see 'femtosat trace print' for its times"
         )
     _write(waveforms, output, timescale, from_s)
     return Export(min(end_s, trace.end_s), is_shortened)
