@@ -110,12 +110,15 @@ def test_a_bad_duration_is_a_usage_error(duration, capsys):
     assert len(capsys.readouterr().err.splitlines()) == 2
 
 
-def test_bad_input_leaves_no_folder(tmp_path, capsys):
+def test_bad_input_leaves_no_folder(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     bench = tmp_path / "bench.toml"
     for text in ("world = 'table'", "[accelerometers]\ncalibration = 'absent.toml'"):
         bench.write_text(text)
         assert run(bench, "--duration", "reentry", "--out", tmp_path / "out") == 2
     assert not (tmp_path / "out").exists()
+    assert run(bench) == 2
+    assert not any((tmp_path / "out").iterdir())
     assert "never re-enters" in capsys.readouterr().err
 
 
@@ -131,7 +134,8 @@ def test_an_interrupted_run_leaves_valid_output(tmp_path, how):
         while process.poll() is None and not (downlink.exists() and downlink.stat().st_size):
             time.sleep(0.02)
         process.send_signal(how)
-        assert b"Interrupted after" in process.communicate()[1]
+        said = process.communicate()[1]
+    assert said.index(b"Stopping.") < said.index(b"Interrupted after")
     summary = summary_in(tmp_path)
     assert (process.returncode, summary["ending"], summary["lost"]) == (130, "interrupted", 0)
     assert len(decode(tmp_path / "flash.bin").records["utc"]) == summary["seconds"]
@@ -163,6 +167,27 @@ def test_heavy_damage_to_the_flash_is_a_named_loss():
     account = flown(120, {"kind": "flash.upset", "at_s": 100, "amount": 400}).account
     assert set(account.lost) == {"damaged in flash beyond repair"}
     assert account.false_records == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "seconds"),
+    [({"kind": "computer.stall"}, 1), ({"kind": "flash.stuck_busy", "duration_s": 10}, 3)],
+)
+def test_a_boot_that_is_held_up_is_a_named_loss(fault, seconds):
+    lost = flown(150, fault, world="table").account.lost
+    assert lost["slow to boot"] == seconds
+    assert "unexplained" not in lost
+
+
+def test_a_tick_moved_by_just_half_a_second_is_a_named_loss():
+    lost = flown(40, {"kind": "computer.stall", "amount": 2.5}, world="table").account.lost
+    assert lost == {"loop too late (slip)": 2, "clock drift": 1}
+
+
+@pytest.mark.parametrize("times", [{"page_program_s": 0.01}, {"sector_erase_s": 6}])
+def test_a_flash_slower_than_its_data_sheet_counts_as_down(times):
+    lost = flown(40, world="table", flash={"emulator": times}).account.lost
+    assert lost == {"flash down; when sent live, no station was in view": 40}
 
 
 @pytest.mark.slow

@@ -11,6 +11,8 @@ Report = Callable[[float | None, str], None]
 """Takes the share done, or None if the end is not known, and a few words on the state."""
 
 _LINE_INTERVAL_S = 10.0
+_ECHO_S = 0.2
+"""`timeout`, and a shell whose terminal closes, can deliver one signal twice."""
 
 
 @contextlib.contextmanager
@@ -45,11 +47,15 @@ def polite_stop() -> Iterator[threading.Event]:
     A second one interrupts as usual.
     """
     asked = threading.Event()
+    asked_s: float | None = None
 
     def ask(*_: object) -> None:
-        if asked.is_set():
+        nonlocal asked_s
+        if asked_s is None:
+            asked_s = time.monotonic()
+            asked.set()
+        elif time.monotonic() > asked_s + _ECHO_S:
             raise KeyboardInterrupt
-        asked.set()
 
     taken = []
     if threading.current_thread() is threading.main_thread():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from femtosat_hil.junit import Case, Outcome, junit_xml
 from femtosat_tools.campaign.trial import TrialResult
+from femtosat_tools.outputs import replacing, write_whole
 
 TABLE = "runs.csv"
 JUNIT = "junit.xml"
@@ -16,7 +17,7 @@ Reproducer = Callable[[int], str]
 
 
 def write_results(folder: Path, results: Sequence[TrialResult], reproduce: Reproducer) -> None:
-    with (folder / TABLE).open("w", newline="", encoding="utf-8") as file:
+    with replacing(folder / TABLE) as path, path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")
         counts = ("seconds", "delivered", "on_board", "lost", "boots")
         table.writerow(("seed", "outcome", *counts, "faults", "lost_by_cause", "failures"))
@@ -33,7 +34,7 @@ def write_results(folder: Path, results: Sequence[TrialResult], reproduce: Repro
                 )
             )
     cases = (_case(result, reproduce) for result in results)
-    (folder / JUNIT).write_text(junit_xml("femtosat campaign", cases), encoding="utf-8")
+    write_whole(folder / JUNIT, junit_xml("femtosat campaign", cases))
 
 
 def describe(results: Sequence[TrialResult], reproduce: Reproducer) -> str:

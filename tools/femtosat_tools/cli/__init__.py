@@ -2,9 +2,14 @@
 
 Each subcommand is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the
 one asked for is imported, which keeps start-up quick.
+
+A command ends, with success, when the reader of its standard output leaves. One whose real result
+is a verdict or a file sets the default `outlives_reader`, and carries on.
 """
 
 import argparse
+import contextlib
+import errno
 import importlib
 import os
 import signal
@@ -13,6 +18,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from femtosat_drivers.errors import FemtosatError, InputError
+from femtosat_tools.cli.streams import Dispensable, discard, replace_closed_streams
 
 COMMANDS = {
     "run": "fly the loop on a bench, emulated or real",
@@ -50,6 +56,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="store_true", help="print the version and exit")
+    parser.set_defaults(outlives_reader=False)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -64,8 +71,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
     # Our matrices are small, and OpenBLAS's idle threads spin. It reads this as numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    parser = build_parser(arguments[0] if arguments else None)
-    args = parser.parse_args(arguments)
+    if argv is None:
+        replace_closed_streams()
+        # A kill or a closed terminal must unwind too, so that the radio is shut down.
+        for name in ("SIGTERM", "SIGHUP"):
+            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+                signal.signal(getattr(signal, name), signal.default_int_handler)
+    command = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    prog = f"femtosat {command}" if command else "femtosat"
+    with contextlib.redirect_stderr(Dispensable(sys.stderr, OSError)):
+        try:
+            return _run(build_parser(command), arguments, prog)
+        except BrokenPipeError:
+            discard(sys.stdout)  # The reader, such as `head`, has all it wants.
+            return 0
+        except FemtosatError as error:
+            print(f"{prog}: {error}", file=sys.stderr)
+            return EXIT_USAGE if isinstance(error, InputError) else EXIT_FAILED
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            remedy = "; free some, or write elsewhere" if error.errno == errno.ENOSPC else ""
+            print(f"{prog}: {place}{error.strerror or error}{remedy}", file=sys.stderr)
+            return EXIT_USAGE
+        except KeyboardInterrupt:
+            print(f"{prog}: interrupted", file=sys.stderr)
+            return EXIT_INTERRUPTED
+
+
+def _run(parser: argparse.ArgumentParser, arguments: list[str], prog: str) -> int:
+    args, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        _Parser(prog).error(f"unrecognized arguments: {' '.join(unknown)}")
     if args.version:
         from importlib.metadata import version
 
@@ -74,30 +110,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command is None:
         parser.print_help(sys.stderr)
         return EXIT_USAGE
-    if argv is None:
-        # A kill or a closed terminal must unwind too, so that the radio is shut down.
-        for name in ("SIGTERM", "SIGHUP"):
-            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-                signal.signal(getattr(signal, name), signal.default_int_handler)
-    return _run(args)
-
-
-def _run(args: argparse.Namespace) -> int:
-    try:
+    stdout = Dispensable(sys.stdout, BrokenPipeError)
+    with contextlib.redirect_stdout(stdout if args.outlives_reader else sys.stdout):
         status: int = args.run(args)
-        sys.stdout.flush()
-        return status
-    except BrokenPipeError:
-        # The reader, such as `head`, has all it wants. Stop the exit-time flush complaining.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except FemtosatError as error:
-        print(f"femtosat {args.command}: {error}", file=sys.stderr)
-        return EXIT_USAGE if isinstance(error, InputError) else EXIT_FAILED
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        print(f"femtosat {args.command}: {place}{error.strerror or error}", file=sys.stderr)
-        return EXIT_USAGE
-    except KeyboardInterrupt:
-        print(f"femtosat {args.command}: interrupted", file=sys.stderr)
-        return EXIT_INTERRUPTED
+    stdout.flush()
+    return status

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_s
-from femtosat_tools.outputs import check_output_file, replacing
+from femtosat_tools.outputs import check_output_file, write_whole
 
 if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
@@ -81,8 +81,7 @@ def run(args: argparse.Namespace) -> int:
             actions[step]()
             if step != "noise":
                 # After every step, so that an hour's sweep outlives a slip in the next.
-                with replacing(args.output) as temporary:
-                    temporary.write_text(calibration_text(calibrator.calibration), encoding="utf-8")
+                write_whole(args.output, calibration_text(calibrator.calibration))
                 print(f"Saved the {step} step in {args.output}.", file=sys.stderr)
     print(report(calibrator, config))
     if any(bench.calibration.tare_m_s2) and not any(calibrator.calibration.tare_m_s2):

@@ -11,7 +11,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_tools.cli import EXIT_FAILED
 from femtosat_tools.cli.options import add_bench, add_force, duration_s, whole_number
 from femtosat_tools.jobs import add_job_arguments
-from femtosat_tools.outputs import first_free_folder, make_output_folder
+from femtosat_tools.outputs import first_free_folder, make_output_folder, write_whole
 from femtosat_tools.progress import progress
 
 MAX_RUNS = 1_000_000
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_job_arguments(parser)
     add_force(parser)
+    parser.set_defaults(outlives_reader=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -97,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
     for seed in (result.seed for result in results if result.failures):
         scenario = as_toml(draw_scenario(config, bench.world, seed, duration))
         how = f"# femtosat run seed-{seed}.toml --seed {seed} --duration {duration}s --trace\n"
-        (folder / f"seed-{seed}.toml").write_text(how + scenario, encoding="utf-8")
+        write_whole(folder / f"seed-{seed}.toml", how + scenario)
     write_results(folder, results, reproduce)
     shutil.rmtree(folder / _CHECKPOINT)
     print(describe(results, reproduce))

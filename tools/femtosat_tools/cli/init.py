@@ -4,9 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from femtosat_drivers.errors import InputError
 from femtosat_tools.cli.options import add_force
-from femtosat_tools.outputs import check_output_file
+from femtosat_tools.outputs import check_output_file, make_output_folder, write_whole
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,13 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from femtosat_hil.config.examples import example_files
 
-    if args.folder.exists() and not args.folder.is_dir():
-        raise InputError(f"{args.folder} is a file; name a folder")
-    args.folder.mkdir(parents=True, exist_ok=True)
+    make_output_folder(args.folder, force=True)
     files = {args.folder / name: text for name, text in example_files().items()}
     for path in files:
         check_output_file(path, args.force)
     for path, text in files.items():
-        path.write_text(text, encoding="utf-8")
+        write_whole(path, text)
         print(f"wrote {path}", file=sys.stderr)
     return 0

@@ -3,6 +3,8 @@
 import argparse
 import contextlib
 import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +15,9 @@ from femtosat_tools.progress import polite_stop, progress, span_text
 
 if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
+    from femtosat_hil.config.bench import BenchConfig
     from femtosat_hil.trace import TraceRecorder
+    from femtosat_tools.runs.flying import Flown
 
 _EARLIER_LOG_WARNING = (
     "warning: the flash holds an earlier log, which this run continues and sends too; "
@@ -39,55 +43,74 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-
-    from femtosat_hil.bench import Bench
     from femtosat_hil.config.bench import load_bench
-    from femtosat_hil.flash_contents import holds_log
     from femtosat_hil.radio_setup import radio_warnings
-    from femtosat_tools.runs import folder as files
-    from femtosat_tools.runs.flying import Ending, check_duration, fly
+    from femtosat_tools.runs.flying import Ending, check_duration
+    from femtosat_tools.runs.folder import REPORT, write_results
     from femtosat_tools.runs.summary import describe
 
     config = load_bench(args.bench)
     check_duration(config, args.duration)
-    folder = args.out or first_free_folder("run")
-    check_output_folder(folder, args.force)
     for warning in radio_warnings(config.radio):
         print(f"warning: {warning}", file=sys.stderr)
 
-    with polite_stop() as stop_asked:
-        with contextlib.ExitStack() as stack:
-            recorder = _recorder(folder / files.TRACE) if args.trace else None
-            bench = stack.enter_context(
-                Bench(config, seed=args.seed, tap=recorder.tap if recorder else None)
-            )
-            bench.check_ready()
-            if "flash" in config.real_devices and holds_log(bench.flash):
-                print(_EARLIER_LOG_WARNING, file=sys.stderr)
-            make_output_folder(folder, args.force)
-            for name in files.ALL:
-                (folder / name).unlink(missing_ok=True)
-            if recorder:
-                stack.enter_context(recorder).follow(bench)
-            downlink = stack.enter_context((folder / files.DOWNLINK).open("w+b"))
-            report = stack.enter_context(progress("flying"))
+    with _folder(args.out, args.force) as folder, polite_stop() as stop_asked:
+        flown = _fly(args, config, folder, stop_asked)
+        with progress("writing the results"):
+            summary = write_results(flown, folder)
 
-            def carry_on(flown_s: int) -> bool:
-                report(args.duration and flown_s / args.duration, _state(bench, flown_s))
-                return not stop_asked.is_set()
-
-            flown = fly(bench, args.duration, downlink, carry_on=carry_on)
-        summary = files.write_results(flown, folder)
-
-    print(
-        describe(summary),
-        f"Results are in {folder}; open {files.REPORT}",
-        sep="\n",
-        file=sys.stderr,
-    )
+    print(describe(summary), f"Results are in {folder}; open {REPORT}", sep="\n", file=sys.stderr)
     if flown.ending is Ending.INTERRUPTED:
         return EXIT_INTERRUPTED
     return EXIT_FAILED if summary["problems"] else 0
+
+
+@contextlib.contextmanager
+def _folder(named: Path | None, force: bool) -> Iterator[Path]:
+    """A bench that will not open leaves no folder behind."""
+    if named:
+        check_output_folder(named, force)
+        yield named
+        return
+    folder = first_free_folder("run")
+    try:
+        yield folder
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+def _fly(
+    args: argparse.Namespace, config: "BenchConfig", folder: Path, stop_asked: threading.Event
+) -> "Flown":
+    from femtosat_hil.bench import Bench
+    from femtosat_hil.flash_contents import holds_log
+    from femtosat_tools.runs import folder as files
+    from femtosat_tools.runs.flying import fly
+
+    with contextlib.ExitStack() as stack:
+        recorder = _recorder(folder / files.TRACE) if args.trace else None
+        bench = stack.enter_context(
+            Bench(config, seed=args.seed, tap=recorder.tap if recorder else None)
+        )
+        bench.check_ready()
+        if "flash" in config.real_devices and holds_log(bench.flash):
+            print(_EARLIER_LOG_WARNING, file=sys.stderr)
+        make_output_folder(folder, args.force)
+        for name in files.ALL:
+            (folder / name).unlink(missing_ok=True)
+        if recorder:
+            stack.enter_context(recorder).follow(bench)
+        downlink = stack.enter_context((folder / files.DOWNLINK).open("w+b"))
+        report = stack.enter_context(progress("flying"))
+
+        def carry_on(flown_s: int) -> bool:
+            report(args.duration and flown_s / args.duration, _state(bench, flown_s))
+            if stopping := stop_asked.is_set():
+                print("Stopping. Another Ctrl-C would abandon the results.", file=sys.stderr)
+            return not stopping
+
+        return fly(bench, args.duration, downlink, carry_on=carry_on)
 
 
 def _recorder(path: Path) -> "TraceRecorder":

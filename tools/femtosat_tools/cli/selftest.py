@@ -6,7 +6,7 @@ from pathlib import Path
 
 from femtosat_drivers.errors import InputError
 from femtosat_tools.cli.options import add_bench, add_force, add_seed, positive_number
-from femtosat_tools.outputs import check_output_file, replacing
+from femtosat_tools.outputs import check_output_file, write_whole
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_seed(parser)
     add_force(parser)
+    parser.set_defaults(outlives_reader=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -50,7 +51,6 @@ def run(args: argparse.Namespace) -> int:
         (args.junit, report.as_junit(results)),
     ):
         if path:
-            with replacing(path) as temporary:
-                temporary.write_text(text, encoding="utf-8")
+            write_whole(path, text)
     print(report.summary(results, config))
     return 0 if report.passed(results) else 1

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, required=True, metavar="OUT", help="the VCD file to write"
     )
     add_force(parsers["vcd"])
+    parsers["replay"].set_defaults(outlives_reader=True)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,13 +4,15 @@ A record counts as delivered or on board only if the ground decoder gives back i
 A cause is named only on evidence; a second with none is `UNEXPLAINED`, which fails the run.
 """
 
+import bisect
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from femtosat_drivers.m25p64 import M25P64
 from femtosat_firmware.health import LONGEST_ISOLATION_S
 from femtosat_firmware.packet import SLOTS
 from femtosat_hil.bench import Bench
@@ -37,6 +39,8 @@ _LAST_SECOND_S = 1.5
 """A reset also takes the second in progress, and the one still waiting for its fix."""
 _BOOT_S = 5.0
 """The slowest boot waits out an erase before its first second."""
+_MOST_STRETCH_S = 0.501
+"""Moving the tick onto the pulse lengthens one second by up to half."""
 _REVIVAL_S = LONGEST_ISOLATION_S + 30.0
 _OPEN_PACKET_S = SLOTS + 2.0
 
@@ -115,7 +119,7 @@ def account_for(
     records.assign("flash and radio both down", flash_down & records.within(drops))
     _blame_the_computer(records, ledger)
 
-    missing = _missing_seconds(ledger, duration_s, names)
+    missing = _missing_seconds(bench, duration_s, names)
     times_s = np.concatenate([records.times_s, missing.times_s])
     order = np.argsort(times_s, kind="stable")
     fates = np.concatenate([records.codes, missing.codes])[order]
@@ -141,11 +145,31 @@ def account_for(
 
 def _flash_faults(bench: Bench) -> list[tuple[float, float]]:
     """When records may have found the flash unusable."""
+    chip = bench.config.flash.emulator
+    if (
+        chip.page_program_s > M25P64.PROGRAM_TIMEOUT_S
+        or chip.sector_erase_s > M25P64.SECTOR_ERASE_TIMEOUT_S
+    ):
+        return [(-math.inf, math.inf)]
     return [
         (event.start_s - _reach_s(bench.computer.ledger, event.start_s), event.end_s + _REVIVAL_S)
         for event in bench.injector.events
         if event.kind.startswith(("flash.", "thermal.flash")) and event.kind != "flash.upset"
     ]
+
+
+def _slow_boots(bench: Bench) -> Iterator[tuple[float, float]]:
+    """From each boot that a stall or the flash may have held up, to its first record."""
+    ledger, flash_faults_s = bench.computer.ledger, _flash_faults(bench)
+    for boot_s in ledger.boots_s:
+        limit_s = boot_s + _BOOT_S
+        held_up = any(start_s <= boot_s <= end_s for start_s, end_s in flash_faults_s)
+        for start_s, end_s in ledger.stalls_s:
+            if start_s <= limit_s and end_s > boot_s:
+                held_up, limit_s = True, limit_s + end_s - start_s
+        if held_up:
+            first = bisect.bisect(ledger.ticks_s, boot_s)
+            yield boot_s, min([limit_s, *ledger.ticks_s[first : first + 1]])
 
 
 def _blame_the_computer(records: _Fates, ledger: Ledger) -> None:
@@ -174,8 +198,9 @@ def _hangs(ledger: Ledger) -> list[tuple[float, float]]:
     ]
 
 
-def _missing_seconds(ledger: Ledger, duration_s: int, names: list[str]) -> _Fates:
+def _missing_seconds(bench: Bench, duration_s: int, names: list[str]) -> _Fates:
     """The seconds for which no record was made."""
+    ledger = bench.computer.ledger
     ticks_s = np.array(ledger.ticks_s)
     has_record = np.zeros(duration_s + 1, bool)
     # Ticks keep the phase of the boot, then of the pulse. Count seconds from between the two, so
@@ -193,10 +218,12 @@ def _missing_seconds(ledger: Ledger, duration_s: int, names: list[str]) -> _Fate
     slips = ((slip.time_s - slip.how_many - 2, slip.time_s) for slip in ledger.slips)
     stalls = ((start_s - _LAST_SECOND_S, end_s) for start_s, end_s in ledger.stalls_s)
     missing.assign("loop too late (slip)", missing.within([*slips, *stalls]))
-    # A slow clock now and then leaves a true second between two ticks.
-    bounds_s = np.concatenate([[ledger.start_s], ticks_s, [ledger.start_s + duration_s + 0.5]])
+    missing.assign("slow to boot", missing.within(_slow_boots(bench)))
+    # A slow clock, or the move onto the pulse, now and then leaves a true second between two ticks.
+    last_s = ledger.start_s + duration_s + _MOST_STRETCH_S
+    bounds_s = np.concatenate([[ledger.start_s], ticks_s, [last_s]])
     after = np.searchsorted(bounds_s[:-1], missing.times_s)
-    missing.assign("clock drift", bounds_s[after] - bounds_s[after - 1] < 1.5)
+    missing.assign("clock drift", bounds_s[after] - bounds_s[after - 1] < 1 + _MOST_STRETCH_S)
     return missing
 
 

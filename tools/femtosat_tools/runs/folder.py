@@ -12,6 +12,7 @@ from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_tools.ground import Decoded, decode
 from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.tables import housekeeping_path, write_file
+from femtosat_tools.outputs import write_whole
 from femtosat_tools.runs.flying import Flown
 from femtosat_tools.runs.summary import summarise
 from femtosat_tools.runs.truth_table import write_truth
@@ -33,9 +34,9 @@ def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
     from femtosat_tools.report.run_report import run_report  # matplotlib is slow to import.
 
     bench = flown.bench
-    (folder / FLASH).write_bytes(flown.flash_image)
+    write_whole(folder / FLASH, flown.flash_image)
     summary = summarise(flown)
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    write_whole(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
     first_s = math.floor(bench.computer.ledger.start_s) + 1
     satellite = bench.config.flight.satellite_id
     write_truth(

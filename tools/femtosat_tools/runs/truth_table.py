@@ -8,17 +8,19 @@ from numpy.typing import NDArray
 
 from femtosat_hil.world.truth import World
 from femtosat_tools.ground.dating import SECOND, time_columns
+from femtosat_tools.outputs import replacing
 
 _BLOCK_S = 20_000
 
 
 def write_truth(path: Path, world: World, satellite: int, first_s: int, last_s: int) -> None:
-    with path.open("wb") as file:
+    with replacing(path) as temporary, temporary.open("wb") as file:
         for start_s in range(first_s, max(last_s, first_s) + 1, _BLOCK_S):
             times_s = np.arange(start_s, min(start_s + _BLOCK_S, last_s + 1))
-            _rows(world, satellite, times_s).write_csv(
-                file, include_header=start_s == first_s, datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ"
+            text = _rows(world, satellite, times_s).write_csv(
+                include_header=start_s == first_s, datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ"
             )
+            file.write(text.encode())  # Polars' own error for a full disk has no errno.
 
 
 def _rows(world: World, satellite: int, times_s: NDArray[np.int64]) -> pl.DataFrame:
