@@ -7,8 +7,18 @@ import sys
 import numpy as np
 import pytest
 
-from captures import NEAR, as_set, bit_string, closed_page, damaged, flight, packet_of, since_boot
-from femtosat_firmware.frame import build_frame
+from captures import (
+    NEAR,
+    as_set,
+    bit_string,
+    closed_page,
+    codeword,
+    damaged,
+    flight,
+    packet_of,
+    since_boot,
+)
+from femtosat_firmware.frame import MARKER, build_frame, randomise
 from femtosat_tools import decode
 from femtosat_tools.ground import packed_records
 from support import ROOT
@@ -36,6 +46,26 @@ def test_three_copies_at_a_bit_error_rate_of_two_in_a_hundred():
     bits = bit_string(b"".join(build_frame(packet)[4:] for packet in PACKETS) * 3)
     heard = np.packbits(bits ^ (np.random.default_rng(0).random(len(bits)) < 0.02)).tobytes()
     assert decode(heard, near=NEAR).summary.combined == 40
+
+
+@pytest.mark.parametrize("count", [1, 2, 40])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda word: word + b"\x5a",
+        lambda word: word.hex().encode() + b"\n",
+        randomise,
+        lambda word: b"\x15" + MARKER[1:] + randomise(word),
+    ],
+    ids=["flash", "hex", "frames", "four wrong bits in the marker"],
+)
+def test_a_copy_with_a_ruined_header_byte_still_counts(form, count):
+    rng = random.Random(0)
+    words = [codeword(packet) for packet in PACKETS[:count]]
+    first = [damaged(word[:5] + b"\x27" + word[6:], range(20, 40), rng) for word in words]
+    second = [MARKER + randomise(damaged(word, range(150, 190), rng)) for word in words]
+    found = packed_records(b"".join(map(form, first)), b"".join(second))
+    assert as_set(found) == set(RECORDS[: 13 * count])
 
 
 def test_long_bursts_in_different_places():

@@ -125,7 +125,7 @@ def test_usage_errors(arguments, message, capsys):
     [
         (b"", "is empty; looked for"),
         (b"Dear team,\nno pass today.\n" * 99, "holds no frames; looked for"),
-        (VECTOR[:100], "1 uncorrectable"),
+        (VECTOR[:100], "1 uncorrectable)\ndamaged copies can mend each other"),
         (on_air([flight(1)[0][0][:-1] + b"\x02"]), "upgrade femtosat"),
     ],
     ids=["empty", "prose", "cut", "newer"],
@@ -136,6 +136,11 @@ def test_nothing_decodable(content, message, capsys):
     assert message in capsys.readouterr().err
     assert not Path("out.csv").exists()
     assert list(decode("other").records) == list(decode(CAPTURE).records)
+
+
+def test_a_wrong_form_is_named_as_the_cause(capsys):
+    assert main(["decode", "pass.bin", "--form", "satnogs"]) == 1
+    assert "looked only for satnogs; leave out --form" in capsys.readouterr().err
 
 
 def test_an_unrelated_file_among_good_ones_is_noted(capsys):

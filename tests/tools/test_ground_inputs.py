@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import itertools
 import random
 import textwrap
 
@@ -85,6 +86,21 @@ def test_chunk_boundaries_change_nothing(form, chunk_bytes, monkeypatch):
     copies = 12 if form == "packets" else 2
     summary = decode(FORMS[form] * copies * 2, near=NEAR, form=form).summary
     assert (summary.frames, summary.uncorrectable, summary.records) == (12 * copies, 0, 78)
+
+
+@pytest.mark.parametrize("count", [3, 50])
+def test_unlike_files_joined_together_lose_nothing_unnoticed(count):
+    packets, records = flight(2 * count)
+    forms = (
+        on_air,
+        lambda packets: b"".join(map(kiss, packets)),
+        lambda packets: b"".join(map(closed_page, packets)) + BLANK_PAGE * 200,
+        lambda packets: lines(bytes.hex, packets).encode(),
+    )
+    for first, second in itertools.product(forms, repeat=2):
+        summary = decode(first(packets[:count]) + second(packets[count:]), near=NEAR).summary
+        noted = any("a file of its own" in note for note in summary.notes)
+        assert noted == (summary.records < len(records))
 
 
 def test_a_mix_of_forms_counts_each_packet_once():
@@ -211,6 +227,12 @@ def test_a_bare_packet_that_turns_to_noise_is_dropped():
 # KISS
 
 
+def test_padding_ends_a_bare_packet_but_does_not_complete_one():
+    assert records_in(b"".join(PACKETS) + bytes(300)) == set(RECORDS)
+    summary = decode(b"".join(PACKETS)[:-9] + bytes(300), near=NEAR).summary
+    assert (summary.packets, summary.unknown_version) == (5, 0)
+
+
 def test_kiss_time_record_as_gr_satellites_writes_it():
     stream = bytes.fromhex("c00900000187e08ccacdc0c0000121dbdcdbddc0")
     splitter = KissSplitter()
@@ -290,6 +312,15 @@ def test_text_as_editors_save_it(encoding, line_end):
     text = TEXTS["comments"] + TEXTS["paragraphs"].replace(" ", "\xa0")
     summary = decode(text.replace("\n", line_end).encode(encoding), near=NEAR).summary
     assert (summary.frames, summary.duplicated, summary.records) == (12, 6, 78)
+
+
+@pytest.mark.parametrize("offset", ["{:07o}", "{:06x}"])
+@pytest.mark.parametrize("letters", ["", "  >.#a0 //<"])
+def test_od_with_octal_or_hex_offsets(offset, letters):
+    packet = PACKETS[0][:32] + b"\xff" * 190 + b"\x81"
+    rows = dump(packet, lambda at, row: f"{offset.format(at)} {row.hex(' ')}{letters}").splitlines()
+    text = "\n".join([*rows[:3], "*", rows[-1], offset.format(len(packet))])
+    assert records_in(text.encode()) == records_in(packet) != set()
 
 
 def test_hexdump_leaves_out_repeated_rows():

@@ -145,7 +145,10 @@ class _Reception:
         for source in inputs:
             if not sum(map(self._take, source)):
                 problem = "is empty" if source.is_empty else "holds no frames"
-                source.notes.append(f"{source.name} {problem}; {LOOKED_FOR}")
+                advice = LOOKED_FOR
+                if source.is_forced and not source.is_empty:
+                    advice = f"looked only for {source.form}; leave out --form to detect the form"
+                source.notes.append(f"{source.name} {problem}; {advice}")
             summary.inputs.append((source.name, str(source.form)))
             summary.notes += source.notes
         self._combine()

@@ -92,7 +92,7 @@ def _sum_of_lookups(tables: Array, rows: Bytes) -> Array:
 
 
 def _syndromes(words: Bytes) -> Array:
-    return _sum_of_lookups(_syndrome_tables(), words.T)
+    return _sum_of_lookups(_syndrome_tables(), np.ascontiguousarray(words.T))
 
 
 def _multiply(a: Bytes, b: Bytes) -> Bytes:

@@ -134,6 +134,16 @@ def header_errors(words: Bytes, disguise: Bytes = PLAIN) -> Bytes:
     return errors
 
 
+def resembles_header(words: Bytes, disguise: Bytes = PLAIN) -> Mask:
+    """Whether a row starts with our header, but for one wrong byte or two wrong bits.
+
+    One row of noise in 15,000 does.
+    """
+    wrong = (words[:, :HEADER_BYTES] ^ disguise[:HEADER_BYTES] ^ _LOWEST_HEADER) & _FIXED_BITS
+    alike: Mask = (np.count_nonzero(wrong, axis=1) <= 1) | (header_errors(words, disguise) <= 2)
+    return alike
+
+
 def find_headers(data: Bytes, disguise: Bytes) -> Ints:
     """Every offset at which one of our headers starts."""
     last = HEADER_BYTES - 1
@@ -165,6 +175,8 @@ def check_codewords(words: Bytes, expected: Bytes) -> Frames:
         failed[suspects] |= _is_accident(words[suspects], heard[suspects])
         words[failed] = heard[failed]
         nearest = np.where(errors.min(axis=0) <= NEAR_HEADER_BITS, errors.argmin(axis=0), 0)
+        for n, disguise in enumerate(_DISGUISES):
+            nearest[failed[strange] & resembles_header(words[strange], disguise)] = n
         words[strange] ^= _DISGUISES[nearest]
 
     frames.trust[failed] = Trust.NONE

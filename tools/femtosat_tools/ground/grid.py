@@ -28,6 +28,7 @@ from femtosat_tools.ground.frames import (
     header_errors,
     overlapping,
     repair_cut_frames,
+    resembles_header,
     uncrowded,
 )
 
@@ -73,7 +74,7 @@ def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
                 frame = frames[np.array([row])]
                 frame.words[0, :PACKET_BYTES], frame.trust[0] = as_array(packet), Trust.OPEN_PAGE
                 salvaged.append((frame, satellite, nearest.get(satellite)))
-        yield frames[~frames.failed | (errors <= 1) & ~is_open]
+        yield frames[~frames.failed | resembles_header(pages) & ~is_open]
     for frame, satellite, after in salvaged:
         # No check bit covers the header, so the closed pages must bear out the satellite id.
         borne_out = not satellites or satellite in satellites

@@ -31,6 +31,7 @@ _DUMP_ROW = re.compile(
     r"\s*(?:0x)?([0-9a-f]{4,8})(?::\s+|\s\s)((?:[0-9a-f]{2} {0,2})+?)(?:\s*$|\s+\|.*\|\s*$)"
 )
 _XXD_ROW = re.compile(r"\s*([0-9a-f]{4,8}): ((?:(?:[0-9a-f]{2}){1,2} )+) .*")
+_OD_ROW = re.compile(r"\s*([0-9a-f]{6,7})((?: [0-9a-f]{2}){1,32})(?:\s+>.*<)?\s*$")
 _PREFIXED_BYTE = re.compile(r"(?:\b0x|\\x)([0-9a-f]+)")
 _SEPARATORS = re.compile(r"[\s,;:|_\-\[\](){}<>\"'`\x80-\U0010ffff]+")
 
@@ -113,6 +114,7 @@ class _LineParser:
     def __init__(self) -> None:
         self._dump_offset: int | None = None
         self._dump_row = ""
+        self._may_be_octal = False
         self._repeating = False
         self._repeats_allowed = _MAX_REPEATED_DIGITS
 
@@ -133,15 +135,18 @@ class _LineParser:
         return Line(digits, received_unix_s, opens_frame=bool(time) or not digits)
 
     def _parse_dump(self, text: str) -> Line | None:
-        """A line from xxd, `hexdump -C` or GNU Radio."""
+        """A line from xxd, `hexdump -C`, `od -t x1` or GNU Radio."""
         if self._dump_offset is not None and text.strip() == "*":
             self._repeating = True
             return Line("")
-        row = (_DUMP_ROW.match(text) or _XXD_ROW.match(text)) if len(text) < 200 else None
+        row = None
+        if len(text) < 200:
+            row = _DUMP_ROW.match(text) or _XXD_ROW.match(text) or _OD_ROW.match(text)
         if row:
-            offset, digits = int(row[1], 16), row[2].replace(" ", "")
-        elif self._dump_offset is not None and re.fullmatch(r"[0-9a-f]{7,8}\s*", text):
-            offset, digits = int(text, 16), ""
+            self._may_be_octal = row.re is _OD_ROW
+            offset, digits = self._offset(row[1]), row[2].replace(" ", "")
+        elif self._dump_offset is not None and re.fullmatch(r"[0-9a-f]{6,8}\s*", text):
+            offset, digits = self._offset(text.strip()), ""
         else:
             self._dump_offset = None
             return None
@@ -154,6 +159,10 @@ class _LineParser:
         self._dump_offset, self._dump_row = offset + len(digits) // 2, digits
         self._repeating = False
         return Line(skipped + digits, opens_frame=offset == 0)
+
+    def _offset(self, text: str) -> int:
+        """od writes six digits in hex, and seven in octal, which is its default."""
+        return int(text, 8 if self._may_be_octal and re.fullmatch("[0-7]{7}", text) else 16)
 
 
 def _digits(text: str, has_columns: bool) -> str:

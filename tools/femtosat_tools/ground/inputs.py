@@ -13,18 +13,26 @@ from typing import BinaryIO
 import numpy as np
 
 from femtosat_drivers.errors import InputError
+from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.reed_solomon import CODEWORD_BYTES
 from femtosat_tools.ground.arrays import as_array
-from femtosat_tools.ground.frames import PLAIN, RANDOMISED, Frames, Verdict, find_headers
+from femtosat_tools.ground.frames import (
+    PLAIN,
+    RANDOMISED,
+    Frames,
+    Verdict,
+    find_headers,
+    resembles_header,
+)
 from femtosat_tools.ground.grid import read_bare_frames, read_flash
 from femtosat_tools.ground.hextext import hex_payloads, hex_stream, looks_like_text
+from femtosat_tools.ground.joined import Ends, Reader
 from femtosat_tools.ground.kiss import FEND, read_kiss
 from femtosat_tools.ground.packets import read_packets
 from femtosat_tools.ground.payloads import read_payloads
 from femtosat_tools.ground.stream import read_stream
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
-Reader = Callable[[Iterable[bytes]], Iterator[Frames]]
 
 CHUNK_BYTES = 1 << 20
 
@@ -52,6 +60,7 @@ class Input:
         self._source = source
         self._progress = progress
         self.form = form
+        self.is_forced = form is not None
         self.notes: list[str] = []
         self.is_empty = True
         if isinstance(source, str | os.PathLike):
@@ -70,7 +79,13 @@ class Input:
             self.is_empty = not start
             if self.form is None:
                 self.form, chunks = _detect(chunks, allow_text=True)
-            yield from READERS[self.form](chunks)
+            ends = Ends()
+            yield from ends.read(READERS[self.form], chunks)
+            if not self.is_forced and ends.hold_more(_other_readers(self.form)):
+                self.notes.append(
+                    f"{self.name} was read as {self.form}, which leaves out packets that it holds "
+                    f"in another form; give each capture as a file of its own"
+                )
 
     def _open(self) -> contextlib.AbstractContextManager[BinaryIO]:
         if isinstance(self._source, bytes | bytearray | memoryview):
@@ -106,6 +121,12 @@ class Input:
         yield member.flush()
         if not member.eof:
             self.notes.append(f"{self.name}: the gzip file is cut short; read up to the cut")
+
+
+def _other_readers(form: str) -> list[Reader]:
+    """Bare frames take in flash pages too, and text is tried by lines alone."""
+    others = {"raw", "frames", "packets", "kiss", "satnogs"} - {form}
+    return [READERS[other] for other in others if (form, other) != ("hex", "satnogs")]
 
 
 def _peek(chunks: Iterable[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
@@ -171,10 +192,24 @@ def _likeliest_form(sample: bytes, is_text: bool) -> str:
         return "satnogs" if _has_times(sample) else "hex"
     if sample.startswith(FEND) and sample.count(FEND * 2) >= len(sample) // 1024:
         return "kiss"
+    grids = {
+        "frames": _rows_alike(sample, CODEWORD_BYTES),
+        "flash": _rows_alike(sample, PAGE_BYTES),
+    }
+    if any(grids.values()):
+        return max(grids, key=grids.__getitem__)
     headers = sum(len(find_headers(as_array(sample), mask)) for mask in (PLAIN, RANDOMISED))
     if headers > max(2 * _trial(read_stream, sample)[1], len(sample) >> 18):
         return _unmarked_forms(sample)[0]
     return "raw"
+
+
+def _rows_alike(sample: bytes, stride: int) -> int:
+    """How many rows start with something like a header, if most of those not blank do."""
+    rows = as_array(sample[: len(sample) - len(sample) % stride]).reshape(-1, stride)
+    rows = rows[np.ptp(rows, axis=1) > 0]
+    alike = int(np.sum(resembles_header(rows, PLAIN) | resembles_header(rows, RANDOMISED)))
+    return alike if 2 * alike >= len(rows) else 0
 
 
 def _has_times(sample: bytes) -> bool:

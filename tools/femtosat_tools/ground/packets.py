@@ -1,6 +1,6 @@
 """Reads bare space packets that lie back to back.
 
-They have no parity, so a packet counts as whole only if another starts where it ends.
+They have no parity, so a packet counts as whole only if another, or padding, starts where it ends.
 """
 
 import re
@@ -11,6 +11,7 @@ from femtosat_tools.ground.arrays import as_array
 from femtosat_tools.ground.frames import PLAIN, Frames, Trust, find_headers, overlapping
 
 _MAX_FOREIGN_BYTES = 4096
+_PADDING = bytes(32)
 _ANY_HEADER = re.compile(rb"[\x00-\x1f].{3}[\x00-\x0f].", re.DOTALL)
 
 
@@ -51,6 +52,8 @@ class _Chain:
             return position + PACKET_BYTES
         end = self._end(position)
         if end is None or end in self.ours or end == len(self._data):
+            return end
+        if position in self.ours and self._data[end - 1] and self._data.startswith(_PADDING, end):
             return end
         if not in_step:
             return None

@@ -19,6 +19,7 @@ from femtosat_tools.ground.frames import (
     header_errors,
     overlapping,
     repair_cut_frames,
+    resembles_header,
     uncrowded,
 )
 
@@ -30,7 +31,7 @@ _FRAME_BITS = 8 * FRAME_BYTES
 # A frame can lose this much of its end to the next one and still pass its parity check.
 _TAIL_BITS = 8 * 24
 # Noise holds a marker with 4 wrong bits every 7 kB. With this few in marker and header together,
-# one in 100 MB.
+# one in 100 MB; and as few again have a header with one wrong byte.
 _CREDIBLE_ERRORS = 6
 
 
@@ -132,6 +133,7 @@ class _Bits:
         """Whether a failed frame was really sent, and is not a chance likeness of the marker."""
         errors = self._marker_errors(starts)
         alike = (errors == 0) | (errors + header_errors(frames.words) <= _CREDIBLE_ERRORS)
+        alike |= (errors <= MAX_MARKER_ERRORS) & resembles_header(frames.words)
         last_good = np.maximum.accumulate(np.where(frames.failed, -_FRAME_BITS, starts))
         credible: Mask = alike & (starts - last_good >= _FRAME_BITS - _TAIL_BITS)
         return credible

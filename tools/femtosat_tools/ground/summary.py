@@ -140,8 +140,14 @@ class Summary:
         names = self.inputs[0][0] if len(self.inputs) == 1 else f"the {len(self.inputs)} inputs"
         if not self.frames and len(self.inputs) == 1:
             return self.notes[0]
+        if not self.frames:
+            return "\n".join([f"no frames in {names}", *self.notes[-1:]])
         found = {"uncorrectable": self.uncorrectable} | self._skipped()
         advice = LOOKED_FOR
+        if self.uncorrectable:
+            advice = (
+                "damaged copies can mend each other: add other stations' captures, or the flash"
+            )
         if self.unknown_version:
             advice = f"this release reads wire format {FORMAT_VERSION}; upgrade femtosat"
         return f"nothing decodable in {names} (frames: {_listed(found)})\n{advice}"
