@@ -119,6 +119,18 @@ def test_gnss_needs_only_a_fix_a_minute(world, flight):
     check(from_gnss(flight[0].head(5500).gather_every(60)), world, rows=1, within=0.01)
 
 
+@pytest.mark.parametrize(("degree", "noise_m", "misfits"), [(4, 0, True), (120, 30, False)])
+def test_gnss_tells_a_missing_force_from_a_noisy_receiver(degree, noise_m, misfits):
+    world = make_world(6680, 1.3, f107=150, degree=degree)
+    records = synthesise(world, 16_400)[0].gather_every(10)
+    rng = np.random.default_rng(0)
+    records = records.with_columns(POSITION + pl.Series(rng.normal(0, noise_m, records.height)))
+    warnings = []
+    table = from_gnss(records, atmosphere=Atmosphere(f107=150), warn=warnings.append)
+    assert any("miss their positions" in warning for warning in warnings) == misfits
+    check(table, world, rows=3, within=0.15)
+
+
 def test_the_altitude_is_the_one_that_has_that_density(world, flight):
     row = from_gnss(flight[0].head(5300)).row(0, named=True)
     truth = world.truth(np.arange(5300.0))

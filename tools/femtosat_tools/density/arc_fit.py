@@ -25,6 +25,10 @@ _SHAPE_TERMS = 8
 _SHAPE_PRIOR = 0.1
 _SHAPE_EVIDENCE = 3.0
 """They are used only if they cut the slow part of the residuals' power by this factor."""
+_RECEIVER_WANDER_M = 4.0
+"""Residuals that wander further than this come from a force that the fit lacks."""
+_MISFIT_GAIN = 5.0
+"""Such a force moves the factor this many times more than noise of the same power would."""
 _GRAVITY_ERROR_M_S2 = 4e-8
 """The error in mean drag that the gravity field leaves, on an arc of `_ORBIT_S` at 300 km."""
 _ORBIT_S = 5400.0
@@ -38,6 +42,8 @@ class ArcFit(NamedTuple):
     factor: float
     sigma: float
     fixes_used: int
+    misfit_m: float
+    """How far the residuals wander, if the receiver cannot be the cause; else zero."""
     samples: tuple[Floats, Floats, Floats]
     """Times, positions and model densities along the fitted orbit."""
 
@@ -72,10 +78,12 @@ def fit_arc(
         if degree == _DEGREE and moved_m < _LINEAR_M and flown.all():
             samples = _samples(gps_s, knots, density)
             residuals_m = (misses_m - design @ correction)[kept]
-            change, sigma = _allow_for_shape(full[kept], residuals_m, samples[2], factor)
+            change, sigma, left_m = _allow_for_shape(full[kept], residuals_m, samples[2], factor)
+            if misfit_m := _misfit_m(left_m):
+                sigma *= _MISFIT_GAIN
             gravity_sigma = _sigma_from_gravity(knots, density * model.ballistic_m2_kg)
             sigma = math.hypot(sigma, gravity_sigma, _METHOD_SIGMA * factor)
-            return ArcFit(factor + change, sigma, int(kept.sum()), samples)
+            return ArcFit(factor + change, sigma, int(kept.sum()), misfit_m, samples)
         if moved_m < 50 * _LINEAR_M:
             degree = _DEGREE
     return None
@@ -161,8 +169,8 @@ def _inverse(normal: Floats) -> Floats:
 
 def _allow_for_shape(
     design: Floats, residuals_m: Floats, density: Floats, factor: float
-) -> tuple[float, float]:
-    """A change to the factor that makes it the mean over the arc, and the factor's sigma."""
+) -> tuple[float, float, Floats]:
+    """A change that makes the factor the mean over the arc, its sigma, and the residuals left."""
     unit = float(_UNITS[6])
     flat = design.reshape(-1, design.shape[-1])
     normal = flat.T @ flat
@@ -176,13 +184,21 @@ def _allow_for_shape(
         solution = inverse @ (flat.T @ residuals_m.ravel())
         shaped_m2 = _noise_power_m2(residuals_m - design @ solution, len(normal))
     if plain_m2 < _SHAPE_EVIDENCE * shaped_m2:
-        return 0.0, unit * math.sqrt(plain_m2 * _inverse(normal[:_UNKNOWNS, :_UNKNOWNS])[6, 6])
+        variance = plain_m2 * _inverse(normal[:_UNKNOWNS, :_UNKNOWNS])[6, 6]
+        return 0.0, unit * math.sqrt(variance), residuals_m
     shapes = legvander(np.linspace(-1, 1, len(density)), _SHAPE_TERMS)
     share = unit * density @ shapes / density.sum()
     change = float(share @ solution[6:])
     formal = math.sqrt(shaped_m2 * share @ inverse[6:, 6:] @ share)
     # Finer shape than the polynomials hold is left over, in proportion to what they found.
-    return change, math.hypot(formal, change / 3)
+    return change, math.hypot(formal, change / 3), residuals_m - design @ solution
+
+
+def _misfit_m(residuals_m: Floats) -> float:
+    """White noise, however large, has nothing in common from one fix to the next."""
+    white_m2 = float(np.mean(np.diff(residuals_m, axis=0) ** 2)) / 2
+    wander_m2 = float(np.mean(residuals_m**2)) - white_m2
+    return math.sqrt(wander_m2) if wander_m2 > max(_RECEIVER_WANDER_M**2, white_m2) else 0.0
 
 
 def _noise_power_m2(residuals_m: Floats, unknowns: int) -> float:

@@ -41,6 +41,8 @@ def read_element_sets(path: str | PathLike[str], *, warn: Warn = ignore) -> pl.D
     text = read_text(Path(path), "file of element sets", MAX_BYTES)
     if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
         sheet = _json_sheet(text, str(path))
+    elif re.search(r"(?i)<mean_motion\b|\bmean_motion\s*=", text[:10_000]):
+        raise InputError(f"{path} is OMM as XML or KVN; fetch it as CSV, JSON or TLE")
     elif re.search(r"(?i)mean[_ -]motion", text[:10_000]):
         sheet = Sheet.from_csv(text, str(path), _OMM_COLUMNS)
     else:

@@ -34,7 +34,7 @@ def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     gps_s, position_m = fixes_of(records)
     track = track_through(gps_s, position_m)
     density = model.air.along(track.gps_s, track.position_m)
-    rows, factor, used = [], 1.0, 0
+    rows, misfits_m, factor, used = [], [], 1.0, 0
     for nodes in _arcs(track, density, model):
         start_s, end_s = span_s = track.gps_s[nodes][[0, -1]].tolist()
         inside = slice(*np.searchsorted(gps_s, (start_s, end_s + 1e-3)))
@@ -44,10 +44,17 @@ def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
         if fit := fit_arc(model, gps_s[inside], position_m[inside], state, factor):
             rows.append(model.row(tuple(span_s), fit.samples, fit.factor, fit.sigma))
             used += fit.fixes_used - 1
+            misfits_m.append(fit.misfit_m)
             factor = fit.factor if rows[-1]["note"] is None else factor
         else:
             samples = track.gps_s[nodes], track.position_m[nodes], density[nodes]
             rows.append(model.row(tuple(span_s), samples, 0, math.inf, "no orbit fits"))
+    if any(misfits_m):
+        warn(
+            f"{np.count_nonzero(misfits_m):,} of {len(rows):,} arcs miss their positions by up to "
+            f"{max(misfits_m):,.0f} m, so their uncertainties are larger; "
+            "if the orbit was simulated, give it a fuller gravity field"
+        )
     if not rows:
         warn(f"no stretch of {_MIN_ARC_S / 60:.0f} minutes has enough positions in low orbit")
     elif (unused := records["x_m"].count() - used - 1) > 0:
