@@ -54,10 +54,6 @@ class Event(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """The call never came back, as in a reset."""
 
     @property
-    def returned(self) -> bool:
-        return self.error is None and not self.cut_short
-
-    @property
     def is_empty_poll(self) -> bool:
         return self.name in POLLS and self.result == POLLS[self.name] and self.error is None
 
