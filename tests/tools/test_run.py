@@ -125,11 +125,7 @@ def test_bad_input_leaves_no_folder(tmp_path, capsys, monkeypatch):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_valid_output(tmp_path, how):
     command = [sys.executable, "-m", "femtosat_tools", "run", "--duration", "3d", "--out", tmp_path]
-    with subprocess.Popen(
-        command,
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         downlink = tmp_path / "downlink.bin"
         while process.poll() is None and not (downlink.exists() and downlink.stat().st_size):
             time.sleep(0.02)
