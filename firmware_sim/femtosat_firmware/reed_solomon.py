@@ -6,7 +6,7 @@ flash is one), and so is any rotation of a codeword. Check the header after `cor
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from operator import getitem, xor
+from operator import xor
 
 DATA_BYTES = 223
 PARITY_BYTES = 32
@@ -51,32 +51,32 @@ def _times_factor(polynomial: list[int], power: int) -> list[int]:
     return list(map(xor, [*polynomial, 0], shifted))
 
 
-def _parity_tables() -> list[list[int]]:
-    """For each position and byte, the parity of a packet that is zero everywhere else."""
+def _feedback_table() -> list[int]:
+    """For each byte that leaves the top of the shift register, what it adds to the register.
+
+    That includes the byte itself, just above the register, so that the same XOR clears it.
+    """
     roots = range(FIRST_ROOT, FIRST_ROOT + PARITY_BYTES)
-    generator = reduce(_times_factor, roots, [1])[1:]
-    feedback = _linear_map(
+    generator = reduce(_times_factor, roots, [1])
+    return _linear_map(
         int.from_bytes(bytes(TO_DUAL[multiply(FROM_DUAL[1 << bit], term)] for term in generator))
         for bit in range(8)
     )
-    top = 8 * (PARITY_BYTES - 1)
-    tables = []
-    registers = [feedback[1 << bit] for bit in range(8)]
-    for _ in range(DATA_BYTES):
-        tables.append(_linear_map(registers))
-        registers = [(value & (1 << top) - 1) << 8 ^ feedback[value >> top] for value in registers]
-    return tables[::-1]
 
 
-_PARITY_TABLES = _parity_tables()
+_FEEDBACK = _feedback_table()
+_REGISTER_BITS = 8 * PARITY_BYTES
 
 
 def parity(packet: bytes) -> bytes:
     """The 32 bytes that follow a 223-byte packet in its codeword."""
     if len(packet) != DATA_BYTES:
         raise ValueError(f"a packet has {DATA_BYTES} bytes, not {len(packet)}")
-    word: int = reduce(xor, map(getitem, _PARITY_TABLES, packet))
-    return word.to_bytes(PARITY_BYTES)
+    register = int.from_bytes(packet[:PARITY_BYTES])
+    for byte in packet[PARITY_BYTES:] + bytes(PARITY_BYTES):
+        register = register << 8 | byte
+        register ^= _FEEDBACK[register >> _REGISTER_BITS]
+    return register.to_bytes(PARITY_BYTES)
 
 
 def correct(codeword: bytes, erasures: Iterable[int] = ()) -> bytes | None:

@@ -72,7 +72,7 @@ def fly(
         limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
         flown_s, ending = _fly_to_the_end(bench, limit_s, witness.sample, carry_on)
         status = bench.housekeeping()
-        witness.note_the_ring()
+        witness.note_the_ring(status)
         bench.stop_flight()
         image = _flash_image(bench)
         downlink.seek(0)

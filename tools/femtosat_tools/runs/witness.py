@@ -3,7 +3,7 @@
 import contextlib
 import tempfile
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import IO, BinaryIO, cast
 
 import numpy as np
@@ -59,10 +59,10 @@ class Witness:
         status = self._bench.housekeeping()
         self.flash_fill_pages.append(int(status.get("flash_fill", -1)))
         self.unsent_pages.append(int(status.get("unsent_pages", -1)))
-        self.note_the_ring()
+        self.note_the_ring(status)
 
-    def note_the_ring(self) -> None:
-        if status := self._bench.housekeeping():
+    def note_the_ring(self, status: Mapping[str, int | str]) -> None:
+        if status:
             head = int(status["log_position"])
             self._heads.append((self._bench.time_s, head))
             self._tail = max(self._tail, head - int(status["flash_fill"]))
