@@ -1,6 +1,7 @@
 """The ADS1263's main converter, as its bus and its RESET/PWDN pin see it. START is tied low."""
 
 import math
+import struct
 from collections.abc import Callable, Mapping
 from enum import IntEnum
 from typing import ClassVar, NamedTuple
@@ -47,6 +48,7 @@ _REFERENCE_SETTLING_S = 0.05
 _MAX_HZ = 8e6
 _NO_RESULT = bytes(4)
 _FILLER = b"\x00"
+_pack_scan_reply = struct.Struct("xB4sB3x").pack
 _READ_THEN_SELECT = bytes([Opcode.RDATA1, 0, 0, 0, 0, 0, 0, Opcode.WREG + Register.INPMUX, 0])
 _CHECKSUM_SEED = 0x9B
 
@@ -247,7 +249,8 @@ class Ads1263Emulator(Chip):
         else:
             data = self._result
             status = self._result_status | self._standing_status
-            miso = b"\0%c%b%c\0\0\0" % (status, data, (sum(data) + _CHECKSUM_SEED) & 0xFF)
+            checksum = (data[0] + data[1] + data[2] + data[3] + _CHECKSUM_SEED) & 0xFF
+            miso = _pack_scan_reply(status, data, checksum)
         self._registers[_INPMUX] = channel
         self._result, self._result_status = _NO_RESULT, 0
         if self._ready_s < math.inf:

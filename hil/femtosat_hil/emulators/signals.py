@@ -9,6 +9,8 @@ from femtosat_hil.geodesy import Floats
 from femtosat_hil.world.truth import World
 
 _BLOCK_STEPS = 1024
+_BLOCK_END = float(_BLOCK_STEPS)
+"""Comparing a float with a float is quicker than with an int."""
 _COARSEST_STEP_S = 1 / 4
 _FINEST_STEP_S = 1 / 128
 _CUBIC_ERROR = 3 / 128
@@ -39,14 +41,15 @@ class Signal:
         """The mean over a symmetric window. For an even one of width T, the variance is T²/12."""
         steps_per_s = self._steps_per_s
         place = (centre_s - self._start_s) * steps_per_s
-        if not 0.0 <= place < _BLOCK_STEPS or self._world.revision != self._revision:
+        if not 0.0 <= place < _BLOCK_END or self._world.revision != self._revision:
             self._refill(centre_s)
             return self.mean(column, centre_s, variance_s2)
         index = int(place)
         u = place - index
-        before, left, right, after = self._columns[column][index : index + 4]
+        values = self._columns[column]
+        before, left, right = values[index], values[index + 1], values[index + 2]
         bend_left = before - left - left + right
-        bend_right = left - right - right + after
+        bend_right = left - right - right + values[index + 3]
         bend = bend_left + (bend_right - bend_left) * u
         cubic = left + u * (right - left + (u - 1.0) * (bend_left + bend_right + bend) / 6.0)
         return cubic + 0.5 * bend * variance_s2 * steps_per_s * steps_per_s

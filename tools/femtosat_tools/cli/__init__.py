@@ -10,6 +10,7 @@ is a verdict or a file sets the default `outlives_reader`, and carries on.
 import argparse
 import contextlib
 import errno
+import gc
 import importlib
 import os
 import signal
@@ -42,6 +43,8 @@ EXIT_FAILED = 1
 EXIT_USAGE = 2
 EXIT_INTERRUPTED = 130
 
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -71,6 +74,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
     # Our matrices are small, and OpenBLAS's idle threads spin. It reads this as numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        # Emulators hand out short-lived lists by the thousand, which the collector need not visit.
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if argv is None:
         replace_closed_streams()
         # A kill or a closed terminal must unwind too, so that the radio is shut down.
