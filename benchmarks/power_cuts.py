@@ -25,7 +25,7 @@ from femtosat_firmware.packet import Header, Kind, science_slots
 from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES, PAGES_PER_SECTOR
 from femtosat_firmware.record import EMPTY_SLOT
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.emulators.m25p64_cells import Tear
+from femtosat_hil.devices.flash.emulator.cells import Tear
 from femtosat_tools.ground import packed_records
 
 MAX_LOST_PER_CUT = 4

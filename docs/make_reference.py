@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from femtosat_hil.config.keys import tables, toml_value
-from femtosat_hil.fault_kinds import FAULT_KINDS
+from femtosat_hil.faults.catalogue import FAULT_KINDS
 from femtosat_tools.cli import COMMANDS, build_parser
 
 ROOT = Path(__file__).parent.parent

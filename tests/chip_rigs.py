@@ -5,14 +5,14 @@ import numpy as np
 from femtosat_drivers.ads1263 import AXIS_CHANNELS, Ads1263
 from femtosat_drivers.m25p64 import M25P64
 from femtosat_drivers.tmp117 import Tmp117
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.config.accelerometers import Accelerometers, AccelerometersEmulator
-from femtosat_hil.config.flash import Flash, FlashEmulator
-from femtosat_hil.emulators.ads1263 import Ads1263Emulator
-from femtosat_hil.emulators.m25p64 import M25P64Emulator
-from femtosat_hil.emulators.sdi2276 import Sdi2276Triad
-from femtosat_hil.emulators.tmp117 import Tmp117Emulator
-from femtosat_hil.wires import EmulatedI2c, EmulatedPin, EmulatedSpi
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import EmulatedI2c, EmulatedPin, EmulatedSpi
+from femtosat_hil.devices.accelerometers.emulator.ads1263 import Ads1263Emulator
+from femtosat_hil.devices.accelerometers.emulator.sdi2276 import Sdi2276Triad
+from femtosat_hil.devices.accelerometers.table import Accelerometers, AccelerometersEmulator
+from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
+from femtosat_hil.devices.flash.table import Flash, FlashEmulator
+from femtosat_hil.devices.thermometers.emulator import Tmp117Emulator
 
 
 class AnalyticWorld:

@@ -18,11 +18,11 @@ from femtosat_firmware.recorder import Recorder
 from femtosat_firmware.ring import Ring
 from femtosat_firmware.watchdog import Watchdog
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.config.bench import merged
-from femtosat_hil.config.flash import Flash
-from femtosat_hil.emulators.m25p64 import M25P64Emulator
-from femtosat_hil.wires import EmulatedSpi
+from femtosat_hil.bench_file.config import merged
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import EmulatedSpi
+from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
+from femtosat_hil.devices.flash.table import Flash
 from femtosat_tools.runs.flying import fly
 
 # Starting further round the orbit brings Svalbard's first pass to about 150 s to 480 s.

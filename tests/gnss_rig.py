@@ -8,11 +8,11 @@ import numpy as np
 
 from femtosat_drivers.gps_time import gps_from_unix
 from femtosat_drivers.venus838 import Venus838
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.config.gnss import Gnss, GnssEmulator
-from femtosat_hil.emulators.venus838 import Venus838Emulator
-from femtosat_hil.geodesy import to_ecef
-from femtosat_hil.wires import EmulatedUart
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import EmulatedUart
+from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
+from femtosat_hil.devices.gnss.table import Gnss, GnssEmulator
+from femtosat_hil.world.geodesy import to_ecef
 
 
 def gps_s(*utc):

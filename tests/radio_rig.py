@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 
 from femtosat_drivers.si4455 import Si4455
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.config.radio import Radio, RadioEmulator
-from femtosat_hil.emulators.si4455 import Si4455Emulator
-from femtosat_hil.radio_setup import radio_config
-from femtosat_hil.wires import EmulatedPin, EmulatedSpi
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import EmulatedPin, EmulatedSpi
+from femtosat_hil.devices.radio.configuration import radio_config
+from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
+from femtosat_hil.devices.radio.table import Radio, RadioEmulator
 
 MARKER = bytes.fromhex("1ACFFC1D")
 PAYLOAD = np.random.default_rng(7).bytes(255)

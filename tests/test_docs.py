@@ -15,8 +15,8 @@ import pytest
 from density_flights import fit_element_sets, write_element_sets
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.bench import make_world
-from femtosat_hil.calibration_file import load_calibration
-from femtosat_hil.radio_setup import radio_config
+from femtosat_hil.devices.accelerometers.calibration_file import load_calibration
+from femtosat_hil.devices.radio.configuration import radio_config
 from femtosat_tools.cli import main
 from support import ROOT, program
 

@@ -9,17 +9,19 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["femtosat_hil.wds", "femtosat_hil.radio_setup"]):
-    from femtosat_hil.radio_setup import framing_warnings
-    from femtosat_hil.wds import Header, parse_header
+with atheris.instrument_imports(
+    include=["femtosat_hil.devices.radio.wds", "femtosat_hil.devices.radio.configuration"]
+):
+    from femtosat_hil.devices.radio.configuration import framing_warnings
+    from femtosat_hil.devices.radio.wds import Header, parse_header
 
 from femtosat_drivers.errors import DeviceError, InputError
 from femtosat_drivers.si4455 import RadioConfig, Si4455
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.config.radio import Radio, RadioEmulator
-from femtosat_hil.emulators.si4455 import Si4455Emulator, Transmission
-from femtosat_hil.textfile import decode_text
-from femtosat_hil.wires import EmulatedPin, EmulatedSpi
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import EmulatedPin, EmulatedSpi
+from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator, Transmission
+from femtosat_hil.devices.radio.table import Radio, RadioEmulator
+from femtosat_hil.files.text import decode_text
 
 PATCH = (Path(__file__).parents[2] / "tests/fixtures/wds/c2_patch.h").read_text()
 

@@ -17,25 +17,25 @@ from femtosat_drivers.venus838 import Venus838
 from femtosat_firmware.calibration import Calibration
 from femtosat_firmware.record import Record
 from femtosat_firmware.settings import Settings
-from femtosat_hil.calibration_file import load_calibration
-from femtosat_hil.clock import VirtualClock, WallClock
-from femtosat_hil.computer import Computer
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.chip import Violation
+from femtosat_hil.board.clock import VirtualClock, WallClock
+from femtosat_hil.board.supply import Supply, steady_draw_w
+from femtosat_hil.board.wiring import Wiring
+from femtosat_hil.computer.flight_settings import flight_settings
+from femtosat_hil.computer.processor import Computer
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.config.loader import convert
+from femtosat_hil.devices.accelerometers.calibration_file import load_calibration
+from femtosat_hil.devices.accelerometers.factory_calibration import factory_calibration
+from femtosat_hil.devices.flash.contents import foreign_sectors
+from femtosat_hil.devices.radio.configuration import radio_config
 from femtosat_hil.emulated_parts import Emulators, random_stream
-from femtosat_hil.emulators.chip import Violation
-from femtosat_hil.factory_calibration import factory_calibration
-from femtosat_hil.fault_kinds import check_fault
-from femtosat_hil.flash_contents import foreign_sectors
-from femtosat_hil.flight_settings import flight_settings
-from femtosat_hil.heated_world import HeatedWorld
-from femtosat_hil.injector import Injector
-from femtosat_hil.limits import Limits
-from femtosat_hil.link import Link, Reception
-from femtosat_hil.radio_setup import radio_config
-from femtosat_hil.supply import Supply, steady_draw_w
-from femtosat_hil.wiring import Wiring
+from femtosat_hil.faults.catalogue import check_fault
+from femtosat_hil.faults.injector import Injector
+from femtosat_hil.faults.limits import Limits
+from femtosat_hil.world.heated import HeatedWorld
+from femtosat_hil.world.link import Link, Reception
 from femtosat_hil.world.table import TableWorld
 from femtosat_hil.world.truth import World
 
@@ -221,7 +221,7 @@ class Bench:
         hardware = None
         self.clock: VirtualClock
         if self.config.real_devices:
-            from femtosat_hil.hardware import Hardware
+            from femtosat_hil.board.hardware import Hardware
 
             self.clock = WallClock()
             hardware = stack.enter_context(contextlib.closing(Hardware(self.clock)))

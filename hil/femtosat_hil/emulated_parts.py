@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.config.bench import BenchConfig
-from femtosat_hil.emulators.ads1263 import Ads1263Emulator
-from femtosat_hil.emulators.chip import Chip
-from femtosat_hil.emulators.gnss_log import RecordedGnss
-from femtosat_hil.emulators.m25p64 import M25P64Emulator
-from femtosat_hil.emulators.sdi2276 import Sdi2276Triad
-from femtosat_hil.emulators.si4455 import Si4455Emulator
-from femtosat_hil.emulators.si4455_packets import Transmission
-from femtosat_hil.emulators.tmp117 import Tmp117Emulator
-from femtosat_hil.emulators.venus838 import Venus838Emulator
-from femtosat_hil.textfile import read_text
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.chip import Chip
+from femtosat_hil.devices.accelerometers.emulator.ads1263 import Ads1263Emulator
+from femtosat_hil.devices.accelerometers.emulator.sdi2276 import Sdi2276Triad
+from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
+from femtosat_hil.devices.gnss.emulator.recording import RecordedGnss
+from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
+from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
+from femtosat_hil.devices.thermometers.emulator import Tmp117Emulator
+from femtosat_hil.files.text import read_text
+from femtosat_hil.world.link import Transmission
 from femtosat_hil.world.truth import World
 
 MAX_GNSS_LOG_BYTES = 64_000_000

@@ -11,8 +11,8 @@ from femtosat_drivers.ads1263 import (
     NoNewDataError,
 )
 from femtosat_drivers.errors import DeviceError, InputError
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.wires import UnconnectedPin
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import UnconnectedPin
 
 RATES_SPS = (2.5, 5, 10, 16.67, 20, 50, 60, 100, 400, 1200, 2400, 4800, 7200)
 

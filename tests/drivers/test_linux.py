@@ -63,7 +63,7 @@ def pi(monkeypatch):
 
 
 def test_no_package_is_imported_before_it_is_used():
-    script = "import sys, femtosat_hil.hardware; print(*sys.modules)"
+    script = "import sys, femtosat_hil.board.hardware; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "femtosat_drivers.linux.gpio" in modules and not set(modules) & set(OPENERS)
 

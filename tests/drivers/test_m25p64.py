@@ -5,7 +5,7 @@ import pytest
 from chip_rigs import FlashRig, FlatLine
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.m25p64 import M25P64, Status
-from femtosat_hil.clock import VirtualClock
+from femtosat_hil.board.clock import VirtualClock
 
 WORST_TIMES = {
     "page_program_s": 5e-3,

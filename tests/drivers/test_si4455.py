@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.si4455 import Revision, Si4455, State, UnderflowError
-from femtosat_hil.radio_setup import synthetic_commands
+from femtosat_hil.devices.radio.configuration import synthetic_commands
 from radio_rig import BYTE_S, MARKER, PAYLOAD, RadioRig
 
 

@@ -4,8 +4,8 @@ import pytest
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.skytraq import BAUD_RATES, frame, verdict
 from femtosat_drivers.venus838 import Venus838
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.emulators.venus838_commands import Command
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.devices.gnss.emulator.commands import Command
 from gnss_rig import CircleWorld, Rig, gps_s
 
 

@@ -18,9 +18,9 @@ from pathlib import Path
 import support
 from fake_pi.header import Header
 from femtosat_drivers.skytraq import BAUD_RATES
-from femtosat_hil.config.bench import load_bench
+from femtosat_hil.bench_file.config import load_bench
+from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
 from femtosat_hil.emulated_parts import Emulators, random_stream
-from femtosat_hil.emulators.si4455 import Si4455Emulator
 from femtosat_hil.world.table import TableWorld
 
 SDN, ADC_RESET, PPS = 5, 18, 27

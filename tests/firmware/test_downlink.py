@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from femtosat_firmware.packet import Header, Kind
-from femtosat_hil.link import Outcome
+from femtosat_hil.world.link import Outcome
 from femtosat_tools.runs.passes import passes
 from flight_rig import flown, flying, packet_of
 

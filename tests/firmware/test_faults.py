@@ -8,8 +8,8 @@ from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.record import ACCEL_MISSING, ACCEL_SATURATED, NO_POSITION, TEMP_MISSING
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.fault_kinds import FAULT_KINDS
-from femtosat_hil.wires import BrokenWire
+from femtosat_hil.board.wires import BrokenWire
+from femtosat_hil.faults.catalogue import FAULT_KINDS
 from femtosat_tools.campaign.invariants import broken_invariants
 from flight_rig import flown, flying
 

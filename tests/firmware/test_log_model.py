@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from femtosat_firmware.page import PAGES_PER_SECTOR
-from femtosat_hil.emulators.m25p64_cells import Tear
+from femtosat_hil.devices.flash.emulator.cells import Tear
 from flight_rig import LogRig, numbered_record
 
 MAX_LOST_PER_CUT = 4

@@ -16,7 +16,7 @@ from femtosat_firmware import (
     watchdog,
 )
 from femtosat_firmware.record import Record
-from femtosat_hil.emulators.m25p64_cells import Tear
+from femtosat_hil.devices.flash.emulator.cells import Tear
 from femtosat_tools.campaign.invariants import broken_invariants
 from flight_rig import flown
 

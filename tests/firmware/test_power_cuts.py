@@ -3,7 +3,7 @@
 import pytest
 from power_cuts import STAGES, Cut, double_cuts, run_case, single_cuts
 
-from femtosat_hil.emulators.m25p64_cells import Tear
+from femtosat_hil.devices.flash.emulator.cells import Tear
 
 
 def failures(cases):

@@ -6,10 +6,10 @@ import pytest
 from chip_rigs import AnalyticWorld, SensorRig
 from femtosat_drivers.ads1263 import AdcResetError, ChecksumError
 from femtosat_drivers.errors import InputError
-from femtosat_hil.config.accelerometers import Accelerometers, Thermometers
 from femtosat_hil.config.loader import convert
-from femtosat_hil.emulators.ads1263_registers import crc8
-from femtosat_hil.emulators.sdi2276 import hidden_errors
+from femtosat_hil.devices.accelerometers.emulator.registers import crc8
+from femtosat_hil.devices.accelerometers.emulator.sdi2276 import hidden_errors
+from femtosat_hil.devices.accelerometers.table import Accelerometers, Thermometers
 
 QUIET = {"noise_m_s2_rthz": 0}
 READ = "12 00 00 00 00 00 00"

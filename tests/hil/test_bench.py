@@ -4,8 +4,8 @@ import pytest
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.clock import VirtualClock, WallClock
-from femtosat_hil.flash_contents import foreign_sectors
+from femtosat_hil.board.clock import VirtualClock, WallClock
+from femtosat_hil.devices.flash.contents import foreign_sectors
 from flight_rig import flying
 
 

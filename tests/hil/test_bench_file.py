@@ -6,7 +6,7 @@ import pytest
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil import BenchConfig, load_bench
-from femtosat_hil.config.examples import example_files
+from femtosat_hil.bench_file.examples import example_files
 from femtosat_hil.config.keys import as_toml, tables
 
 SAMPLE = """\

@@ -10,8 +10,8 @@ from femtosat_hil import Bench, load_bench
 from femtosat_hil.calibrate.fits import allan_deviation
 from femtosat_hil.calibrate.operators import EmulatedTable, Person
 from femtosat_hil.calibrate.steps import Calibrator
-from femtosat_hil.emulators.sdi2276 import REFERENCE_TEMP_K
-from femtosat_hil.emulators.tmp117 import OFFSET_K
+from femtosat_hil.devices.accelerometers.emulator.sdi2276 import REFERENCE_TEMP_K
+from femtosat_hil.devices.thermometers.emulator import OFFSET_K
 
 FACES = [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)]
 

@@ -7,8 +7,8 @@ import pytest
 from chip_rigs import SensorRig
 from femtosat_drivers.errors import InputError
 from femtosat_firmware.calibration import Calibration
-from femtosat_hil.calibration_file import calibration_text, load_calibration
-from femtosat_hil.factory_calibration import factory_calibration
+from femtosat_hil.devices.accelerometers.calibration_file import calibration_text, load_calibration
+from femtosat_hil.devices.accelerometers.factory_calibration import factory_calibration
 
 FACTORY = factory_calibration(SensorRig().sensors)
 NOMINAL_TEXT = calibration_text(Calibration())

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from chip_rigs import AnalyticWorld, SensorRig, ThermometerRig
-from femtosat_hil.calibration_file import calibration_text
-from femtosat_hil.config.accelerometers import AccelerometersEmulator
-from femtosat_hil.factory_calibration import factory_calibration
+from femtosat_hil.devices.accelerometers.calibration_file import calibration_text
+from femtosat_hil.devices.accelerometers.factory_calibration import factory_calibration
+from femtosat_hil.devices.accelerometers.table import AccelerometersEmulator
 
 PERFECT = {key: 0 for key in AccelerometersEmulator.__struct_fields__ if "residual" in key}
 

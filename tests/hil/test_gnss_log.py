@@ -1,9 +1,9 @@
 import pytest
 
 from femtosat_drivers.venus838 import Venus838
-from femtosat_hil.clock import VirtualClock
-from femtosat_hil.emulators.gnss_log import RecordedGnss
-from femtosat_hil.wires import EmulatedUart
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.wires import EmulatedUart
+from femtosat_hil.devices.gnss.emulator.recording import RecordedGnss
 from gnss_rig import gga, rmc, sentence
 from support import outside_data
 

@@ -9,12 +9,13 @@ import pytest
 
 from fake_pi.pi import PPS, SDN, FakePi
 from femtosat_drivers.errors import DeviceError, FemtosatError, InputError
-from femtosat_hil import Bench, hardware, load_bench
+from femtosat_hil import Bench, load_bench
+from femtosat_hil.board import hardware
 
 RADIO_AWAKE = f"""
 import os, signal, sys
-from femtosat_hil.clock import WallClock
-from femtosat_hil.hardware import Hardware
+from femtosat_hil.board.clock import WallClock
+from femtosat_hil.board.hardware import Hardware
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 Hardware(WallClock()).output_pin("radio", "shutdown_gpio", {SDN}).set(False)

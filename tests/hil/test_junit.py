@@ -1,6 +1,6 @@
 from xml.etree import ElementTree
 
-from femtosat_hil.junit import Case, Outcome, junit_xml
+from femtosat_hil.files.junit import Case, Outcome, junit_xml
 
 
 def parse(cases):

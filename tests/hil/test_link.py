@@ -7,10 +7,10 @@ from femtosat_drivers.errors import InputError
 from femtosat_firmware import reed_solomon
 from femtosat_firmware.frame import build_frame, randomise
 from femtosat_hil.config.mission import SVALBARD, Station
-from femtosat_hil.config.radio import Radio
-from femtosat_hil.emulators.si4455 import Transmission
-from femtosat_hil.geodesy import EQUATOR_M, to_ecef
-from femtosat_hil.link import Link, Outcome, bit_error_rate, eb_n0_db, required_eb_n0_db
+from femtosat_hil.devices.radio.emulator.si4455 import Transmission
+from femtosat_hil.devices.radio.table import Radio
+from femtosat_hil.world.geodesy import EQUATOR_M, to_ecef
+from femtosat_hil.world.link import Link, Outcome, bit_error_rate, eb_n0_db, required_eb_n0_db
 from radio_rig import MARKER, PAYLOAD
 
 FRAME = build_frame(PAYLOAD[:223])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from chip_rigs import FlashRig
-from femtosat_hil.emulators.m25p64 import Tear
+from femtosat_hil.devices.flash.emulator.m25p64 import Tear
 
 SECTOR = 0x10000
 BLANK = b"\xff" * SECTOR

@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 from checkout_rig import HEADER, frames_sent, pretend_real
-from femtosat_hil import Bench, load_bench, pytest_bench
+from femtosat_hil import Bench, load_bench
+from femtosat_hil.testing import watched_bench as pytest_bench
 from femtosat_tools.cli import main
 from support import ROOT
 
@@ -26,7 +27,7 @@ def run(pytester, monkeypatch):
     def run(source, *arguments):
         if source:
             pytester.makepyfile(test_it=f"import pytest\n{source}")
-        return pytester.runpytest("-p", "femtosat_hil.pytest_plugin", "-rs", *arguments)
+        return pytester.runpytest("-p", "femtosat_hil.testing.plugin", "-rs", *arguments)
 
     return run
 
@@ -46,7 +47,7 @@ def test_it_is_installed_and_costs_other_projects_no_heavy_import(pytester):
         import sys
         def test_it():
             ours = {name for name in sys.modules if name.startswith("femtosat")}
-            assert ours == {"femtosat_hil", "femtosat_hil.pytest_plugin"}
+            assert ours == {"femtosat_hil", "femtosat_hil.testing", "femtosat_hil.testing.plugin"}
             assert not {"numpy", "msgspec"} & set(sys.modules)
     """)
     command = [sys.executable, "-m", "pytest", "-p", "no:hypothesispytest"]

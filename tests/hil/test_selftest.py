@@ -8,8 +8,8 @@ from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.si4455 import Si4455
 from femtosat_firmware.calibration import Calibration
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.emulators.venus838_commands import Command
-from femtosat_hil.selftest import scratch
+from femtosat_hil.devices.flash import scratch
+from femtosat_hil.devices.gnss.emulator.commands import Command
 from femtosat_hil.selftest.runner import on_the_table, run_selftest
 
 SCRATCH = slice(scratch.ADDRESS, scratch.ADDRESS + 0x10000)

@@ -9,7 +9,7 @@ import pytest
 import support
 from chip_rigs import FlashRig
 from femtosat_drivers.errors import DeviceError, InputError
-from femtosat_hil.serprog import SerprogServer
+from femtosat_hil.devices.flash.serprog import SerprogServer
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.sheet import Sheet
+from femtosat_hil.files.sheet import Sheet
 
 
 def read(text):

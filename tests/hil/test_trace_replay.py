@@ -8,12 +8,12 @@ from femtosat_firmware.flight import FlightSoftware
 from femtosat_firmware.sensors import Sensors
 from femtosat_firmware.watchdog import Watchdog
 from femtosat_hil import Bench
-from femtosat_hil.clock import WallClock
-from femtosat_hil.fault_kinds import FAULT_KINDS
+from femtosat_hil.board.clock import WallClock
+from femtosat_hil.faults.catalogue import FAULT_KINDS
+from femtosat_hil.replay.stored_settings import load_settings, store_settings
 from femtosat_hil.trace import ReplayMismatchError, TraceRecorder, replay
 from femtosat_hil.trace.events import MARK
 from femtosat_hil.trace.file import TraceReader
-from femtosat_hil.trace.stored_settings import load_settings, store_settings
 from trace_rig import JitteryHost, record, table_bench
 
 
@@ -48,7 +48,7 @@ def change_clock(monkeypatch, **methods):
 def use_wall_clock(monkeypatch, host=None):
     monkeypatch.setattr("femtosat_hil.bench.VirtualClock", WallClock)
     if host:
-        monkeypatch.setattr("femtosat_hil.clock.RealClock", host)
+        monkeypatch.setattr("femtosat_hil.board.clock.RealClock", host)
 
 
 def rough_flight(bench):
@@ -254,7 +254,7 @@ def test_an_endless_wait_is_a_difference(flight, monkeypatch):
         while self._clock.now() < 1e9:
             pass
 
-    monkeypatch.setattr("femtosat_hil.trace.playback._MAX_UNRECORDED_CALLS", 100)
+    monkeypatch.setattr("femtosat_hil.replay.playback._MAX_UNRECORDED_CALLS", 100)
     before(monkeypatch, M25P64, "probe", spin)
     with pytest.raises(ReplayMismatchError, match="now without end"):
         replay(flight[0])

@@ -8,9 +8,9 @@ import pytest
 
 from femtosat_drivers.gps_time import gps_from_unix
 from femtosat_drivers.venus838 import GnssParser
-from femtosat_hil.config.gnss import Gnss
-from femtosat_hil.emulators.venus838 import Venus838Emulator
-from femtosat_hil.geodesy import local_axes
+from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
+from femtosat_hil.devices.gnss.table import Gnss
+from femtosat_hil.world.geodesy import local_axes
 from gnss_rig import CircleWorld, Rig, framed, gps_s
 from support import program
 

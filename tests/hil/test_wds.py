@@ -6,9 +6,9 @@ import pytest
 
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.si4455 import Revision
-from femtosat_hil.config.radio import Radio
-from femtosat_hil.radio_setup import framing_warnings, radio_config, radio_warnings
-from femtosat_hil.wds import array_checksum, load_header, parse_header
+from femtosat_hil.devices.radio.configuration import framing_warnings, radio_config, radio_warnings
+from femtosat_hil.devices.radio.table import Radio
+from femtosat_hil.devices.radio.wds import array_checksum, load_header, parse_header
 from radio_rig import PAYLOAD, RadioRig
 from support import FIXTURES
 

@@ -9,7 +9,7 @@ import pytest
 
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2, NO_POSITION
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.supply import steady_draw_w
+from femtosat_hil.board.supply import steady_draw_w
 from femtosat_tools.budget import power, sensing, traffic
 from femtosat_tools.runs.flying import fly
 from femtosat_tools.runs.summary import problems

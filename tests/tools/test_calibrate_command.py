@@ -7,7 +7,7 @@ import pytest
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.calibrate.operators import Person
-from femtosat_hil.calibration_file import load_calibration
+from femtosat_hil.devices.accelerometers.calibration_file import load_calibration
 from femtosat_tools.cli import calibrate, main
 
 

@@ -8,7 +8,7 @@ from femtosat_firmware import downlink, sensors
 from femtosat_hil import load_bench
 from femtosat_hil.bench import make_world
 from femtosat_hil.config.keys import as_toml
-from femtosat_hil.fault_kinds import FAULT_KINDS, check_fault
+from femtosat_hil.faults.catalogue import FAULT_KINDS, check_fault
 from femtosat_tools.campaign import trial
 from femtosat_tools.campaign.scenario import draw_scenario
 from femtosat_tools.cli import main

@@ -9,8 +9,8 @@ import pytest
 import captures
 import support
 from femtosat_hil import emulated_parts
-from femtosat_hil.config.flash import Flash
-from femtosat_hil.emulators.m25p64 import M25P64Emulator
+from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
+from femtosat_hil.devices.flash.table import Flash
 from femtosat_tools import decode
 from femtosat_tools.cli import main
 

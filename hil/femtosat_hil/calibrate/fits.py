@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from femtosat_firmware.calibration import Calibration, Vector
-from femtosat_hil.calibrate.sampling import Dwell
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.devices.accelerometers.sampling import Dwell
+from femtosat_hil.world.geodesy import Floats
 
 NO_TARE = (0.0, 0.0, 0.0)
 _ITERATIONS = 8

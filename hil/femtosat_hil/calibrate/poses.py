@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtosat_hil.calibrate.sampling import AXIS_NAMES
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.devices.accelerometers.sampling import AXIS_NAMES
+from femtosat_hil.world.geodesy import Floats
 
 _FACE_TOLERANCE_G = 0.1
 """Uncalibrated sensors are wrong by up to half of this."""

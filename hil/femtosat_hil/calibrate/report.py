@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.calibrate.fits import allan_deviation
-from femtosat_hil.calibrate.sampling import (
+from femtosat_hil.calibrate.steps import Calibrator
+from femtosat_hil.devices.accelerometers.sampling import (
     AXIS_NAMES,
     G_M_S2,
     MICRO_G_M_S2,
     noise_density,
 )
-from femtosat_hil.calibrate.steps import Calibrator
-from femtosat_hil.config.bench import BenchConfig
 
 
 def report(calibrator: Calibrator, config: BenchConfig) -> str:

@@ -4,11 +4,11 @@ import numpy as np
 
 from femtosat_drivers.errors import DeviceError, InputError
 from femtosat_hil.bench import Bench
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.calibrate import fits
 from femtosat_hil.calibrate.operators import Operator
 from femtosat_hil.calibrate.poses import AS_IN_THE_RUN, Pose, describe, faces, sweep_poses
-from femtosat_hil.calibrate.sampling import AXIS_NAMES, Dwell, dwell, warm_up
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.devices.accelerometers.sampling import AXIS_NAMES, Dwell, dwell, warm_up
 from femtosat_hil.world.table import local_gravity_m_s2
 
 _STILL_M_S2 = 0.02

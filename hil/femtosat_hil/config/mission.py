@@ -8,7 +8,7 @@ from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from femtosat_hil.config.section import FilePath, Fraction, Latitude, Longitude, Section
-from femtosat_hil.geodesy import EQUATOR_M, FLATTENING, GM_M3_S2
+from femtosat_hil.world.geodesy import EQUATOR_M, FLATTENING, GM_M3_S2
 
 REENTRY_ALT_M = 100_000.0
 MAX_APOGEE_ALT_M = 2_000_000.0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pytest
 
 from femtosat_hil.bench import Bench
-from femtosat_hil.selftest.checks import NotAllowedError
+from femtosat_hil.devices.checks import NotAllowedError
 
 on_the_table = pytest.mark.bench(world="table")
 unconfirmed = pytest.mark.unconfirmed

@@ -8,9 +8,9 @@ import pytest
 
 from femtosat_drivers.ads1263 import AXIS_CHANNELS, Opcode, Register, Status
 from femtosat_hil.bench import Bench
-from femtosat_hil.calibrate.sampling import dwell, noise_density, warm_up
 from femtosat_hil.conformance.support import misuse, on_the_table, unconfirmed, within
-from femtosat_hil.emulators.ads1263_registers import crc8
+from femtosat_hil.devices.accelerometers.emulator.registers import crc8
+from femtosat_hil.devices.accelerometers.sampling import dwell, noise_density, warm_up
 
 pytestmark = on_the_table
 

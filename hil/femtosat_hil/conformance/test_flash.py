@@ -13,7 +13,7 @@ from femtosat_hil.conformance.support import (
     unconfirmed,
     within,
 )
-from femtosat_hil.selftest import scratch
+from femtosat_hil.devices.flash import scratch
 
 pytestmark = on_the_table
 

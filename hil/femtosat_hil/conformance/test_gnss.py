@@ -9,7 +9,7 @@ from femtosat_drivers import skytraq
 from femtosat_drivers.skytraq import BAUD_RATES, MessageId
 from femtosat_hil.bench import Bench
 from femtosat_hil.conformance.support import misuse, unconfirmed, within
-from femtosat_hil.selftest.gnss import FIX_TIMEOUT_S, shake_hands, wait_for_fix
+from femtosat_hil.devices.gnss.checks import FIX_TIMEOUT_S, shake_hands, wait_for_fix
 
 # A short cold start spares the wait where an emulated receiver runs on the real clock.
 pytestmark = pytest.mark.bench(

@@ -11,7 +11,7 @@ from femtosat_hil.conformance.support import (
     skipping_if_not_allowed,
     unconfirmed,
 )
-from femtosat_hil.selftest.radio_port import (
+from femtosat_hil.devices.radio.handshake import (
     RadioPort,
     require_configuration,
     require_permission_to_transmit,

@@ -1,1 +1,1 @@
-"""Bus-level models of the chips, written from their data sheets and not from the drivers."""
+"""Import paths of release 1.0. Each emulator lives in its folder of `devices`."""

@@ -1,30 +1,5 @@
-"""How an emulated chip shows itself to a bus. Every time here is true time."""
+"""An import path of release 1.0."""
 
-from typing import Protocol
-
-
-class SpiTarget(Protocol):
-    def connect(self, mode: int, speed_hz: float) -> None:
-        """Learn how the host clocks the bus, so that a wrong mode or speed can be refused."""
-
-    def exchange(self, mosi: bytes, now_s: float) -> bytes:
-        """One chip-select period, which ends at `now_s`. Returns MISO."""
-
-
-class I2cTarget(Protocol):
-    holds_bus: bool
-    """Whether it is holding a line low, which stops every target on the bus."""
-
-    def exchange(self, data: bytes, read_count: int, now_s: float) -> bytes | None:
-        """A write, then a read. None is no acknowledge."""
-
-
-class UartTarget(Protocol):
-    def host_read(self, max_count: int, host_baud: int, now_s: float) -> bytes:
-        """Bytes whose stop bit has passed, as a host at `host_baud` would have received them."""
-
-    def host_write(self, data: bytes, host_baud: int, now_s: float) -> None:
-        """The host starts sending `data`."""
-
-    def take_pulse(self, now_s: float) -> float | None:
-        """The time of the newest PPS edge since the last call."""
+from femtosat_hil.board.targets import I2cTarget as I2cTarget
+from femtosat_hil.board.targets import SpiTarget as SpiTarget
+from femtosat_hil.board.targets import UartTarget as UartTarget

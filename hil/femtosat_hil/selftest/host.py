@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from femtosat_hil.bench import Bench
-from femtosat_hil.selftest.checks import Check, Procedure, Result
+from femtosat_hil.devices.checks import Check, Procedure, Result
 
 MAX_JITTER_S = 0.004
 """Just inside the 4.4 ms by which the host may be late to the radio's FIFO at 58 kbit/s."""

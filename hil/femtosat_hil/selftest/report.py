@@ -5,9 +5,9 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from femtosat_hil.config.bench import DEVICES, BenchConfig
-from femtosat_hil.junit import Case, Outcome, junit_xml
-from femtosat_hil.selftest.checks import Result, shown
+from femtosat_hil.bench_file.config import DEVICES, BenchConfig
+from femtosat_hil.devices.checks import Result, shown
+from femtosat_hil.files.junit import Case, Outcome, junit_xml
 
 _JSON_VERSION = 1
 _ROW = "{:<7}{:<32}{:>11} {:<9}{:<21}{}"

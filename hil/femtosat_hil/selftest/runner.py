@@ -6,9 +6,14 @@ import msgspec
 
 from femtosat_drivers.errors import FemtosatError
 from femtosat_hil.bench import Bench
-from femtosat_hil.config.bench import BenchConfig
-from femtosat_hil.selftest import accelerometers, flash, gnss, host, radio, thermometers
-from femtosat_hil.selftest.checks import NotAllowedError, Procedure, Result
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.devices.accelerometers import checks as accelerometers
+from femtosat_hil.devices.checks import NotAllowedError, Procedure, Result
+from femtosat_hil.devices.flash import checks as flash
+from femtosat_hil.devices.gnss import checks as gnss
+from femtosat_hil.devices.radio import checks as radio
+from femtosat_hil.devices.thermometers import checks as thermometers
+from femtosat_hil.selftest import host
 
 
 def on_the_table(config: BenchConfig) -> BenchConfig:

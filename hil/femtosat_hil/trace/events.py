@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 if TYPE_CHECKING:
-    from femtosat_hil.config.bench import BenchConfig
+    from femtosat_hil.bench_file.config import BenchConfig
 
 CALLS = {
     "clock": ("now", "sleep", "sleep_until"),

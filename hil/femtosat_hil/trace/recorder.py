@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
 from femtosat_drivers.board import Board
-from femtosat_hil.clock import VirtualClock
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.replay.stored_settings import store_settings
 from femtosat_hil.trace.events import CALLS, MARK, Event, line_rates
 from femtosat_hil.trace.file import TraceWriter
-from femtosat_hil.trace.stored_settings import store_settings
 from femtosat_hil.trace.tap import tap_board
 
 if TYPE_CHECKING:

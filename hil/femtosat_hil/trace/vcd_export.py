@@ -10,7 +10,7 @@ from vcd import VCDWriter
 
 from femtosat_drivers.board import SPI_MODES
 from femtosat_drivers.errors import InputError
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.trace.describe import bytes_received, bytes_sent
 from femtosat_hil.trace.events import DEVICES, MARK, line_rates
 from femtosat_hil.trace.file import TraceReader

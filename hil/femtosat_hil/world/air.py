@@ -8,7 +8,7 @@ import numpy as np
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.config.mission import Atmosphere
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.space_weather import Indices, SpaceWeather
 
 # brahe keeps one provider of each kind for the whole process. Naming ours for every single

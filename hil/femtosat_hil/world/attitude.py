@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from femtosat_hil.config.mission import Satellite
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 
 
 class Spin:

@@ -13,8 +13,8 @@ import brahe
 import numpy as np
 from numpy.typing import NDArray
 
-from femtosat_hil.geodesy import EARTH_RATE_RAD_S, Floats
 from femtosat_hil.world.air import Air
+from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, Floats
 from femtosat_hil.world.sky import Sky
 
 STEP_S = 10.0

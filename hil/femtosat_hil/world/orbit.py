@@ -10,7 +10,6 @@ import numpy as np
 
 from femtosat_drivers.gps_time import gps_from_unix
 from femtosat_hil.config.mission import REENTRY_ALT_M, Atmosphere, Orbit, Satellite
-from femtosat_hil.geodesy import EARTH_RATE_RAD_S, EQUATOR_M, Floats, to_geodetic
 from femtosat_hil.world import thermal
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.attitude import Spin, on_flow_axes
@@ -24,6 +23,7 @@ from femtosat_hil.world.dynamics import (
     locate,
     motion_between,
 )
+from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, EQUATOR_M, Floats, to_geodetic
 from femtosat_hil.world.sky import Sky, turn_about_z
 from femtosat_hil.world.truth import Truth
 

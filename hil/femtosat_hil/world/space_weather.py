@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.mission import AP_RANGE, F107_RANGE, Atmosphere
-from femtosat_hil.textfile import read_text
+from femtosat_hil.files.text import read_text
 
 MAX_BYTES = 32_000_000
 _UNIX_EPOCH = date(1970, 1, 1)
@@ -89,7 +89,9 @@ def _text_rows(text: str, path: Path) -> Iterator[_Row]:
 
 
 def _csv_rows(text: str, path: Path) -> Iterator[_Row]:
-    from femtosat_hil.sheet import Sheet  # Only this form needs polars, which is slow to import.
+    from femtosat_hil.files.sheet import (
+        Sheet,  # Only this form needs polars, which is slow to import.
+    )
 
     sheet = Sheet.from_csv(text, str(path), _CSV_COLUMNS)
     columns = [sheet.numbers(name) for name in _CSV_COLUMNS[1:]]

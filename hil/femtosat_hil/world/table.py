@@ -9,7 +9,7 @@ import numpy as np
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import gps_from_unix
 from femtosat_hil.config.mission import Table, as_utc
-from femtosat_hil.geodesy import Floats, to_ecef
+from femtosat_hil.world.geodesy import Floats, to_ecef
 from femtosat_hil.world.truth import Truth
 
 _ROOM_AIR_KG_M3 = 1.2

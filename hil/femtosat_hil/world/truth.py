@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 
 
 class Truth(NamedTuple):

@@ -1,7 +1,7 @@
 """The baseline design's inputs, and what it states to follow from them."""
 
 from femtosat_hil.config.mission import SVALBARD, Satellite
-from femtosat_hil.config.radio import Radio
+from femtosat_hil.devices.radio.table import Radio
 
 SATELLITE = Satellite(mass_kg=0.1, radius_m=0.05, emissivity=0.08, absorptivity=0.05)
 PERIOD_S = 90.5 * 60

@@ -2,10 +2,10 @@
 
 import math
 
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.supply import steady_draw_w
 from femtosat_hil.config.mission import Satellite
-from femtosat_hil.limits import TEMP_RANGES_K
-from femtosat_hil.supply import steady_draw_w
+from femtosat_hil.faults.limits import TEMP_RANGES_K
 from femtosat_hil.world.thermal import cold_case_k, hot_case_k
 from femtosat_tools.budget import baseline
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict

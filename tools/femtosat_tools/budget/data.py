@@ -8,11 +8,11 @@ import numpy as np
 from femtosat_firmware.frame import FRAME_BYTES
 from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
 from femtosat_firmware.record import RECORD_BITS
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.computer.flight_settings import MIN_BIT_RATE
 from femtosat_hil.config.mission import Station
-from femtosat_hil.flight_settings import MIN_BIT_RATE
-from femtosat_hil.geodesy import look_from
-from femtosat_hil.link import eb_n0_db, required_eb_n0_db
+from femtosat_hil.world.geodesy import look_from
+from femtosat_hil.world.link import eb_n0_db, required_eb_n0_db
 from femtosat_tools.budget import baseline, traffic
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict, verdict
 from femtosat_tools.budget.outlook import DAY_S, Outlook

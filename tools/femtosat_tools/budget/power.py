@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from femtosat_firmware.packet import SLOTS
 from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
-from femtosat_hil.config.bench import BenchConfig
-from femtosat_hil.config.flash import Flash
-from femtosat_hil.config.radio import Radio
-from femtosat_hil.emulators.si4455_tables import REVISIONS, SUPPLY_V, transmit_current_a
-from femtosat_hil.supply import steady_draws_w
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.supply import steady_draws_w
+from femtosat_hil.devices.flash.table import Flash
+from femtosat_hil.devices.radio.emulator.tables import REVISIONS, SUPPLY_V, transmit_current_a
+from femtosat_hil.devices.radio.table import Radio
 from femtosat_tools.budget import baseline, traffic
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict, verdict
 from femtosat_tools.budget.lifetime import Descent

@@ -9,16 +9,21 @@ from msgspec.structs import replace
 from femtosat_drivers.ads1263 import Filter
 from femtosat_firmware.calibration import NOMINAL_SCALE_V_PER_M_S2
 from femtosat_firmware.flight import SLOTS_PER_SECOND
-from femtosat_hil.config.accelerometers import Accelerometers
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.supply import gnss_wake_s
 from femtosat_hil.config.mission import MAX_APOGEE_ALT_M, REENTRY_ALT_M
-from femtosat_hil.emulators.ads1263_registers import RESET_VALUES, Conversion, Register, conversion
-from femtosat_hil.emulators.sdi2276 import REFERENCE_TEMP_K, hidden_errors
-from femtosat_hil.geodesy import to_ecef
-from femtosat_hil.supply import gnss_wake_s
+from femtosat_hil.devices.accelerometers.emulator.registers import (
+    RESET_VALUES,
+    Conversion,
+    Register,
+    conversion,
+)
+from femtosat_hil.devices.accelerometers.emulator.sdi2276 import REFERENCE_TEMP_K, hidden_errors
+from femtosat_hil.devices.accelerometers.table import Accelerometers
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.attitude import Spin
 from femtosat_hil.world.dynamics import STEP_S
+from femtosat_hil.world.geodesy import to_ecef
 from femtosat_tools.budget import baseline
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict, verdict
 from femtosat_tools.budget.outlook import Outlook

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_tools.budget import body, data, power, sensing
 from femtosat_tools.budget.figures import Budget
 from femtosat_tools.budget.outlook import look_ahead

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_tools.budget import power, sensing, traffic
 from femtosat_tools.budget.outlook import Outlook
 

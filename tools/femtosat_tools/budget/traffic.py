@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from femtosat_firmware.backlog import pages_in
 from femtosat_firmware.flight import SLOTS_PER_SECOND
 from femtosat_firmware.frame import FRAME_BYTES
-from femtosat_hil.config.bench import BenchConfig
-from femtosat_hil.config.radio import Radio
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.devices.radio.table import Radio
 from femtosat_tools.budget.outlook import DAY_S, Outlook
 
 PAGES_PER_S = pages_in(DAY_S) / DAY_S

@@ -12,7 +12,7 @@ from femtosat_firmware.record import (
     UNKNOWN_BOOT,
     Record,
 )
-from femtosat_hil.injector import FaultEvent
+from femtosat_hil.faults.injector import FaultEvent
 from femtosat_tools.campaign.scenario import QUIET_TAIL_S
 from femtosat_tools.campaign.truthfulness import untruths
 from femtosat_tools.runs.accounting import UNSAFE

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from femtosat_hil.junit import Case, Outcome, junit_xml
+from femtosat_hil.files.junit import Case, Outcome, junit_xml
 from femtosat_tools.campaign.trial import TrialResult
 from femtosat_tools.outputs import replacing, write_whole
 

@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from femtosat_firmware.backlog import pages_in
 from femtosat_firmware.page import PAGES_PER_SECTOR
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.emulated_parts import random_stream
-from femtosat_hil.fault_kinds import FAULT_KINDS, applies_to, index_count
+from femtosat_hil.faults.catalogue import FAULT_KINDS, applies_to, index_count
 from femtosat_hil.world.truth import World
 from femtosat_tools.runs.passes import passes
 

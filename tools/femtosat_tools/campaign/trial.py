@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 
 from femtosat_hil.bench import Bench, make_world
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_tools.campaign.invariants import broken_invariants
 from femtosat_tools.campaign.scenario import draw_scenario
 from femtosat_tools.jobs import PortableBench

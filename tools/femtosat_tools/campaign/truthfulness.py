@@ -20,8 +20,8 @@ from femtosat_firmware.record import (
     TimeBase,
 )
 from femtosat_hil.bench import Bench
-from femtosat_hil.config.accelerometers import AccelerometersEmulator
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.devices.accelerometers.table import AccelerometersEmulator
+from femtosat_hil.world.geodesy import Floats
 
 _POSITION_TOLERANCE_CEPS = 20
 _TIME_TOLERANCE_S = 1.0

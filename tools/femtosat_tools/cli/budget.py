@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """A budget that falls short is a finding about the design, so the status is still 0."""
-    from femtosat_hil.config.bench import load_bench
-    from femtosat_hil.radio_setup import radio_warnings
+    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.devices.radio.configuration import radio_warnings
     from femtosat_tools.budget.study import as_json, study
     from femtosat_tools.budget.text import as_text
 

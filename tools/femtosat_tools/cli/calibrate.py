@@ -12,8 +12,8 @@ from femtosat_tools.outputs import check_output_file, write_whole
 
 if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
+    from femtosat_hil.bench_file.config import BenchConfig
     from femtosat_hil.calibrate.operators import Operator
-    from femtosat_hil.config.bench import BenchConfig
 
 _STEPS = ("temperature", "positions", "tare", "noise")
 """In the order in which each helps the next."""
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     from femtosat_hil import Bench
     from femtosat_hil.calibrate.report import report
     from femtosat_hil.calibrate.steps import Calibrator, check_sweep_is_possible
-    from femtosat_hil.calibration_file import calibration_text
+    from femtosat_hil.devices.accelerometers.calibration_file import calibration_text
 
     writes = args.steps != ["noise"]
     if writes:

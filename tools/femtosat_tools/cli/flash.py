@@ -76,7 +76,7 @@ def _dump(args: argparse.Namespace) -> int:
 
 
 def _erase(args: argparse.Namespace) -> int:
-    from femtosat_hil.flash_contents import foreign_sectors
+    from femtosat_hil.devices.flash.contents import foreign_sectors
 
     with _bench(args.bench) as bench:
         flash = _probed(bench.flash)
@@ -98,7 +98,7 @@ def _erase(args: argparse.Namespace) -> int:
 
 
 def _serve(args: argparse.Namespace) -> int:
-    from femtosat_hil.serprog import SerprogServer
+    from femtosat_hil.devices.flash.serprog import SerprogServer
 
     with (
         _bench(args.bench) as bench,
@@ -119,8 +119,8 @@ def _bench(path: Path | None) -> Iterator["Bench"]:
     from msgspec.structs import replace
 
     from femtosat_hil.bench import Bench
-    from femtosat_hil.config.bench import load_bench
-    from femtosat_hil.config.gnss import Gnss
+    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.devices.gnss.table import Gnss
 
     config = load_bench(path)
     config = replace(

@@ -19,7 +19,7 @@ from femtosat_drivers.fix import Fix
 from femtosat_drivers.gnss_parser import GnssParser
 from femtosat_drivers.gps_time import gps_from_unix, in_leap_second, unix_from_gps
 from femtosat_drivers.skytraq import BAUD_RATES, FRAME_START
-from femtosat_hil.textfile import detect_encoding
+from femtosat_hil.files.text import detect_encoding
 from femtosat_tools.cli.options import duration_s, whole_number
 
 HEADER = "utc,lat_deg,lon_deg,alt_hae_m,alt_msl_m,satellites,east_m_s,north_m_s,up_m_s,gps_time_s"

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.config.examples import example_files
+    from femtosat_hil.bench_file.examples import example_files
 
     make_output_folder(args.folder, force=True)
     files = {args.folder / name: text for name, text in example_files().items()}

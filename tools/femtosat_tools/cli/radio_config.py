@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.radio_setup import framing_warnings
-    from femtosat_hil.wds import array_checksum, load_header
+    from femtosat_hil.devices.radio.configuration import framing_warnings
+    from femtosat_hil.devices.radio.wds import array_checksum, load_header
 
     header = load_header(args.header, args.patch)
     failures = header.failures()

@@ -15,7 +15,7 @@ from femtosat_tools.progress import polite_stop, progress, span_text
 
 if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
-    from femtosat_hil.config.bench import BenchConfig
+    from femtosat_hil.bench_file.config import BenchConfig
     from femtosat_hil.trace import TraceRecorder
     from femtosat_tools.runs.flying import Flown
 
@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.config.bench import load_bench
-    from femtosat_hil.radio_setup import radio_warnings
+    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.devices.radio.configuration import radio_warnings
     from femtosat_tools.runs.flying import Ending, check_duration
     from femtosat_tools.runs.folder import REPORT, write_results
     from femtosat_tools.runs.summary import describe
@@ -84,7 +84,7 @@ def _fly(
     args: argparse.Namespace, config: "BenchConfig", folder: Path, stop_asked: threading.Event
 ) -> "Flown":
     from femtosat_hil.bench import Bench
-    from femtosat_hil.flash_contents import holds_log
+    from femtosat_hil.devices.flash.contents import holds_log
     from femtosat_tools.runs import folder as files
     from femtosat_tools.runs.flying import fly
 

@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_hil import Bench, load_bench
+    from femtosat_hil.devices.gnss.checks import FIX_TIMEOUT_S
     from femtosat_hil.selftest import report
-    from femtosat_hil.selftest.gnss import FIX_TIMEOUT_S
     from femtosat_hil.selftest.host import MAX_JITTER_S
     from femtosat_hil.selftest.runner import on_the_table, run_selftest
 

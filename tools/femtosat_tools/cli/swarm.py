@@ -15,7 +15,7 @@ from femtosat_tools.outputs import check_output_folder, first_free_folder
 from femtosat_tools.progress import progress
 
 if TYPE_CHECKING:
-    from femtosat_hil.config.bench import BenchConfig
+    from femtosat_hil.bench_file.config import BenchConfig
     from femtosat_tools.swarm.plan import Plan
 
 Number = TypeVar("Number", int, float)
@@ -95,8 +95,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.config.bench import load_bench
-    from femtosat_hil.radio_setup import radio_warnings
+    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.devices.radio.configuration import radio_warnings
     from femtosat_tools.runs.folder import REPORT
     from femtosat_tools.swarm.flying import CHECKPOINT, fly_swarm
     from femtosat_tools.swarm.folder import write_results

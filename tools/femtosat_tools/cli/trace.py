@@ -117,9 +117,9 @@ def _vcd(args: argparse.Namespace, trace: "TraceReader") -> int:
 
 
 def _replay(_: argparse.Namespace, trace: "TraceReader") -> int:
+    from femtosat_hil.replay.playback import ReplayMismatchError
+    from femtosat_hil.replay.replayer import Replayer
     from femtosat_hil.trace.describe import describe
-    from femtosat_hil.trace.playback import ReplayMismatchError
-    from femtosat_hil.trace.replayer import Replayer
 
     replayer = Replayer(trace)
     try:

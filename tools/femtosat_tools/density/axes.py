@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.bias import AxisFit, fit_axis
 from femtosat_tools.density.minutes import Minutes, Seconds
 from femtosat_tools.density.spin import find_spin, turning_patterns

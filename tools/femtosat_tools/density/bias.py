@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 
 _KNOT_S = 3600.0
 # Priors, as standard deviations: about the data sheet's limits for a sensor never calibrated.

@@ -12,8 +12,8 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.sheet import Sheet
-from femtosat_hil.textfile import read_text
+from femtosat_hil.files.sheet import Sheet
+from femtosat_hil.files.text import read_text
 from femtosat_tools.density.inputs import gps_from_unix_times
 from femtosat_tools.density.rows import Warn, ignore
 

@@ -10,8 +10,8 @@ import polars as pl
 
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import GPS_EPOCH_UNIX_S, LEAPS_UNIX_S
-from femtosat_hil.sheet import Sheet
-from femtosat_hil.textfile import decode_text
+from femtosat_hil.files.sheet import Sheet
+from femtosat_hil.files.text import decode_text
 
 MAX_BYTES = 1_000_000_000
 POSITION = ("x_m", "y_m", "z_m")

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from femtosat_hil.geodesy import Floats
 from femtosat_hil.world.dynamics import LIGHT_M_S
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.sky import Sky, turn_about_z
 from femtosat_tools.density.inputs import MEAN_ACCEL, MEAN_TEMP, MINUTE_END
 from femtosat_tools.density.rows import Model, Warn, robust_sigma

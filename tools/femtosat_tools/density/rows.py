@@ -14,9 +14,9 @@ import polars as pl
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.config.mission import MAX_BALLISTIC_M2_KG, Atmosphere, Satellite
-from femtosat_hil.geodesy import Floats, to_geodetic
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.dynamics import Forces
+from femtosat_hil.world.geodesy import Floats, to_geodetic
 
 Warn = Callable[[str], None]
 Row = dict[str, Any]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.minutes import Seconds, noise_m_s2
 
 _TURN_A_MINUTE_RAD_S = math.tau / 60

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.axes import (
     CALIBRATED_BIAS_M_S2,
     around_the_orbit,

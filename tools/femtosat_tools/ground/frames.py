@@ -18,7 +18,7 @@ from femtosat_firmware.packet import (
     Kind,
 )
 from femtosat_firmware.reed_solomon import CODEWORD_BYTES
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.ground import fec
 from femtosat_tools.ground.arrays import Array, Bytes, Ints, Mask, as_array
 

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from femtosat_firmware.packet import HEADER_BYTES
-from femtosat_hil.textfile import detect_encoding
+from femtosat_hil.files.text import detect_encoding
 from femtosat_tools.ground.payloads import Payload
 
 # A line with fewer digits than this is taken for part of a frame that was wrapped.

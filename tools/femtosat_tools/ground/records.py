@@ -17,7 +17,7 @@ from femtosat_firmware.record import (
     Record,
     TimeBase,
 )
-from femtosat_hil.geodesy import to_geodetic
+from femtosat_hil.world.geodesy import to_geodetic
 from femtosat_tools.ground.arrays import Array, Bytes, Columns, Ints, Mask, run_starts, slices
 from femtosat_tools.ground.bitfields import BODY_START_BIT, PacketBits, column_name, placed, values
 from femtosat_tools.ground.dating import BOOT_BITS, SECOND, UNDATED, Calendar, time_columns

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtosat_firmware.packet import FORMAT_VERSION
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.ground.arrays import Columns, runs
 from femtosat_tools.ground.dating import SECOND, time_columns
 

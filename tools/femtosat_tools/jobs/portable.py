@@ -11,7 +11,7 @@ import msgspec
 from msgspec import inspect
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.section import Section
 
 S = TypeVar("S", bound=Section)

@@ -13,7 +13,7 @@ from femtosat_firmware import record as wire
 from femtosat_firmware.housekeeping import housekeeping_status
 from femtosat_firmware.packet import Kind
 from femtosat_firmware.record import Record
-from femtosat_hil.geodesy import to_geodetic
+from femtosat_hil.world.geodesy import to_geodetic
 from femtosat_tools.ground.explain import Frame
 from femtosat_tools.ground.frames import Verdict
 from femtosat_tools.listening.receiver import Batch, Heard

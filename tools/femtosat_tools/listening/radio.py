@@ -16,8 +16,8 @@ from msgspec.structs import replace
 
 from femtosat_drivers.errors import DeviceError, FemtosatError
 from femtosat_hil.bench import Bench
-from femtosat_hil.config.bench import BenchConfig
-from femtosat_hil.config.radio import Radio
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.devices.radio.table import Radio
 from femtosat_tools.ground.explain import decode_frame
 from femtosat_tools.ground.payloads import Payload
 from femtosat_tools.listening.capture import as_kiss

@@ -8,7 +8,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from femtosat_hil.config.mission import Atmosphere
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.tables import to_frame
 from femtosat_tools.report.page import Page

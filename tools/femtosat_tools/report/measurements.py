@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2
-from femtosat_hil.limits import TEMP_RANGES_K
+from femtosat_hil.faults.limits import TEMP_RANGES_K
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import TimeAxis, Trace, limits
 from femtosat_tools.report.style import INK, RED, legend

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from femtosat_firmware.record import ACCEL_SATURATED, RECORD_BITS, RECORD_FIELDS
-from femtosat_hil.geodesy import to_geodetic
-from femtosat_hil.ledger import RECORD_BYTES
+from femtosat_hil.computer.ledger import RECORD_BYTES
+from femtosat_hil.world.geodesy import to_geodetic
 from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.bitfields import PacketBits, values
 from femtosat_tools.report.series import MEASURED, Trace

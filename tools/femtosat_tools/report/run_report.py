@@ -8,9 +8,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from femtosat_firmware.page import PAGES_PER_SECTOR
-from femtosat_hil.config.bench import BenchConfig
-from femtosat_hil.limits import CHECK_INTERVAL_S
-from femtosat_hil.link import required_eb_n0_db
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.faults.limits import CHECK_INTERVAL_S
+from femtosat_hil.world.link import required_eb_n0_db
 from femtosat_tools.ground.arrays import Columns
 from femtosat_tools.progress import span_text
 from femtosat_tools.report import measurements, run_verdict

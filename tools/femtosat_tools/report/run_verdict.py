@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from femtosat_hil.config.bench import DEVICES, BenchConfig
+from femtosat_hil.bench_file.config import DEVICES, BenchConfig
 from femtosat_tools.progress import span_text
 from femtosat_tools.report.measurements import FIELDS
 from femtosat_tools.report.page import Page

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.ground.arrays import Array, Columns, Mask, run_starts
 
 _BINS = 400

@@ -16,9 +16,9 @@ from femtosat_drivers.m25p64 import M25P64
 from femtosat_firmware.health import LONGEST_ISOLATION_S
 from femtosat_firmware.packet import SLOTS
 from femtosat_hil.bench import Bench
-from femtosat_hil.geodesy import Floats
-from femtosat_hil.ledger import RECORD_BYTES, Ledger
-from femtosat_hil.link import Outcome
+from femtosat_hil.computer.ledger import RECORD_BYTES, Ledger
+from femtosat_hil.world.geodesy import Floats
+from femtosat_hil.world.link import Outcome
 from femtosat_tools.ground.arrays import Bytes
 from femtosat_tools.runs.witness import Witness
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtosat_hil.config.mission import Station
-from femtosat_hil.geodesy import look_from
+from femtosat_hil.world.geodesy import look_from
 from femtosat_hil.world.truth import World
 
 _BLOCK_S = 20_000

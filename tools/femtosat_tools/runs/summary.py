@@ -6,8 +6,8 @@ from typing import Any
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
-from femtosat_hil.emulators.chip import Violation
-from femtosat_hil.emulators.si4455_core import UNDERFLOW_MESSAGE
+from femtosat_hil.board.chip import Violation
+from femtosat_hil.devices.radio.emulator.core import UNDERFLOW_MESSAGE
 from femtosat_tools.progress import span_text
 from femtosat_tools.runs.accounting import UNEXPLAINED
 from femtosat_tools.runs.flying import Ending, Flown

@@ -10,7 +10,7 @@ import numpy as np
 
 from femtosat_drivers.m25p64 import M25P64
 from femtosat_hil.bench import Bench
-from femtosat_hil.link import Outcome, Reception
+from femtosat_hil.world.link import Outcome, Reception
 from femtosat_tools.ground import packed_records
 from femtosat_tools.ground.arrays import Bytes
 

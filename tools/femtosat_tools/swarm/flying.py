@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 from msgspec.structs import replace
 
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_tools.ground import Summary
 from femtosat_tools.ground.arrays import Columns
 from femtosat_tools.ground.decoder import decoding

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.swarm.solo import TRACK_COLUMNS, TRACK_STEP_S
 from femtosat_tools.swarm.spool import Spool
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import asdict, replace
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.config.bench import BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.flight import Flight
 from femtosat_hil.config.loader import convert
 from femtosat_hil.config.section import Section

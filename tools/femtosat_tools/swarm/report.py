@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.progress import span_text
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.style import BLUE, COLOURS, INK, ORANGE, PALE, RED, legend

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from femtosat_firmware.frame import FRAME_BYTES
 from femtosat_hil.bench import Bench
-from femtosat_hil.geodesy import EARTH_RATE_RAD_S, Floats, look_from
-from femtosat_hil.ledger import RECORD_BYTES
-from femtosat_hil.link import LIGHT_M_S, Reception
+from femtosat_hil.computer.ledger import RECORD_BYTES
+from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, Floats, look_from
+from femtosat_hil.world.link import LIGHT_M_S, Reception
 from femtosat_hil.world.sky import turn_about_z
 from femtosat_hil.world.truth import World
 from femtosat_tools.ground import packed_records

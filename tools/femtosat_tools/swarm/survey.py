@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.config.mission import MAX_APOGEE_ALT_M
-from femtosat_hil.geodesy import Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.ground.arrays import Columns, runs
 from femtosat_tools.swarm.spool import Spool
 

@@ -1,0 +1,1 @@
+"""Three SDI 2276 accelerometers, the ADS1263 that reads them, and their calibration."""

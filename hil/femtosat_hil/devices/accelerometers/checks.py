@@ -1,0 +1,126 @@
+"""The ADC answers cleanly, each sensor is alive and quiet, and together they feel gravity."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from femtosat_drivers.ads1263 import Opcode, Register
+from femtosat_firmware.calibration import Calibration
+from femtosat_hil.bench import Bench
+from femtosat_hil.devices.accelerometers.sampling import (
+    AXIS_NAMES,
+    G_M_S2,
+    MICRO_G_M_S2,
+    Dwell,
+    dwell,
+    noise_density,
+    warm_up,
+)
+from femtosat_hil.devices.checks import Check, Procedure, Result
+from femtosat_hil.world.table import TableWorld, local_gravity_m_s2
+
+_DWELL_S = 6
+_CALIBRATED_TOLERANCE = 0.01
+_NOMINAL_TOLERANCE = 0.08
+"""The worst bias, scale error and cross-axis leak of three sensors together."""
+_UPRIGHT_G = 0.8
+_PARTS = {0: "ADS1262", 1: "ADS1263"}
+_POWER_AFTER_RESET = 0x11
+
+_check = partial(Check, "accelerometers")
+ADC_ID = _check(
+    "adc_id",
+    allowed=("ADS1263", "ADS1262"),
+    hint="check its supplies, chip select, MISO and reset pin",
+)
+BAD_RESULTS = _check("bad_results", high=0)
+GRAVITY = _check("gravity", "m/s2", hint="check accelerometers.reference, then calibrate")
+
+
+def procedure(bench: Bench) -> Procedure:
+    per_axis = [check for name in AXIS_NAMES[: bench.config.axes] for check in _axis_checks(name)]
+    return Procedure([ADC_ID, BAD_RESULTS, *per_axis, GRAVITY], partial(_run, bench))
+
+
+def _axis_checks(name: str) -> tuple[Check, Check]:
+    return (
+        _check(f"{name}_level", "g", -1.1, 1.1, hint="check the sensor's supply and both outputs"),
+        _check(
+            f"{name}_noise",
+            "ug/rtHz",
+            1,
+            100,
+            hint="too little is a stuck or unpowered sensor, too much a loose wire or vibration",
+        ),
+    )
+
+
+def _run(bench: Bench) -> Iterator[Result]:
+    axes = bench.config.axes
+    emulated = bench.config.accelerometers.backend == "emulated"
+    if axes == 1 and emulated and isinstance(bench.world, TableWorld):
+        bench.world.turn((1, 0, 0))
+    warm_up(bench)
+    yield (identity := ADC_ID.measured(_read_part(bench)))
+    if not identity.passed:
+        return
+    taken = dwell(bench, _DWELL_S)
+    bad = np.isnan(taken.volts)
+    yield BAD_RESULTS.measured(int(bad.sum()), str(taken.adc_error or f"of {bad.size}"))
+    if (bad.mean(axis=(0, 1)) > 0.5).any():
+        return
+
+    readings = taken.readings_m_s2(bench.calibration)
+    for axis in range(axes):
+        level, noise = _axis_checks(AXIS_NAMES[axis])
+        series = readings[..., axis].ravel()
+        if np.isinf(series).any():
+            yield level.measured(float(series[np.isinf(series)][0]), "it clips")
+            yield noise.skipped("the axis clips")
+            continue
+        yield level.measured(round(float(np.nanmean(series)) / G_M_S2, 4))
+        # From the volts, so that the thermometer's noise cannot hide a stuck sensor.
+        density_v = noise_density(
+            taken.volts[..., axis], bench.config.accelerometers.adc_settings()
+        )
+        density = density_v / bench.calibration.scale_v_per_m_s2[axis]
+        yield noise.measured(round(density / MICRO_G_M_S2, 1))
+    yield GRAVITY.skipped("an axis clips") if np.isinf(readings).any() else _gravity(bench, taken)
+
+
+def _read_part(bench: Bench) -> str:
+    board = bench.board
+    board.adc_reset.set(True)
+    board.clock.sleep(0.02)
+    board.adc.transfer(bytes([Opcode.RESET]))
+    board.clock.sleep(0.001)
+    identity, power = board.adc.transfer(bytes([Opcode.RREG | Register.ID, 1, 0, 0]))[2:]
+    # POWER tells an ADS1262, whose id is zero, from a line that reads all zeros.
+    if identity >> 5 in _PARTS and power == _POWER_AFTER_RESET:
+        return _PARTS[identity >> 5]
+    return f"{identity:02x} {power:02x}"
+
+
+def _gravity(bench: Bench, taken: Dwell) -> Result:
+    config = bench.config
+    felt_m_s2 = math.hypot(*taken.mean_body_m_s2(bench.calibration))
+    real = config.accelerometers.backend == "real"
+    if config.axes == 1 and real and felt_m_s2 < _UPRIGHT_G * G_M_S2:
+        return GRAVITY.skipped("stand the board with x up or down, since only x is fitted")
+    if bench.calibration.scale_v_per_m_s2 == Calibration().scale_v_per_m_s2:
+        doubt = "wide limits, as the sensors are not calibrated"
+    elif np.isnan(taken.temps_k).any() or (
+        config.thermometers.backend != config.accelerometers.backend
+    ):
+        doubt = "wide limits, as the sensors' temperature is not known"
+    else:
+        doubt = ""
+    local_m_s2 = local_gravity_m_s2(config.table.lat_deg, config.table.alt_m)
+    margin_m_s2 = local_m_s2 * (_NOMINAL_TOLERANCE if doubt else _CALIBRATED_TOLERANCE)
+    check = replace(
+        GRAVITY, low=round(local_m_s2 - margin_m_s2, 2), high=round(local_m_s2 + margin_m_s2, 2)
+    )
+    return check.measured(round(felt_m_s2, 4), doubt)

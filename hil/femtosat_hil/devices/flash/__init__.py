@@ -1,0 +1,1 @@
+"""The M25P64 that holds the log."""

@@ -1,0 +1,1 @@
+"""The Venus838FLPx receiver, or a recorded log in its place."""

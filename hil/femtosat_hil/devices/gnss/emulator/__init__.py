@@ -1,0 +1,1 @@
+"""The receiver, written from its manuals and not from the driver."""

@@ -1,0 +1,1 @@
+"""The Si4455 radio, and the WDS headers that configure it."""

@@ -1,0 +1,1 @@
+"""The Si4455, written from its documents and not from the driver."""

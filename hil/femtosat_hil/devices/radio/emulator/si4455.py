@@ -1,0 +1,210 @@
+"""An Si4455 on an SPI bus: its pins, its handshake, its supply and the ways it breaks."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from femtosat_hil.board.chip import Chip, FaultKind
+from femtosat_hil.devices.radio.emulator import tables
+from femtosat_hil.devices.radio.emulator.core import Core
+from femtosat_hil.devices.radio.emulator.packets import FIFO_UNDERFLOW_OVERFLOW
+from femtosat_hil.devices.radio.emulator.tables import (
+    FRR_READS,
+    OFF,
+    READ_CMD_BUFF,
+    READ_RX_FIFO,
+    SLEEP,
+    SPI_ACTIVE,
+    WRITE_TX_FIFO,
+    CommandError,
+    Error,
+)
+from femtosat_hil.devices.radio.table import Radio
+from femtosat_hil.world.link import Transmission
+
+_REPLY_BYTES = 16
+_JUNK = b"\xa5"  # Past the end of a reply, where zeros would flatter a driver that reads on.
+
+
+class Si4455Emulator(Chip):
+    """Starts with SDN high, and returns to that after a power cut, as with a pull-up."""
+
+    FAULTS: ClassVar[Mapping[str, FaultKind]] = {
+        "no_cts": FaultKind("Commands hang and CTS never returns, even after a reset"),
+        "config_lost": FaultKind("The chip falls back to its boot state", lasts=False),
+        "underflow": FaultKind("The frame on the air, or else the next, runs dry", lasts=False),
+        "latch_up": FaultKind("Silent and drawing 100 mA until SDN goes high", lasts=False),
+        "dead": FaultKind("Silent and drawing nothing; unconfigured if it returns"),
+    }
+
+    def __init__(
+        self, section: Radio, rng: np.random.Generator, on_air: Callable[[Transmission], None]
+    ) -> None:
+        super().__init__("radio")
+        self._silicon = tables.REVISIONS[section.emulator.revision]
+        self._core = Core(section, rng, on_air, self._draw, self._blame_host)
+        self._spi_byte_s = 8 / section.spi_hz
+        self._bus_problem = ""
+        self._powered = True
+        self._shutdown_since_s: float | None = -math.inf
+        self._reset_ends_s = math.inf
+        self._attentive = False  # Out of reset and healthy: `exchange` may skip those checks.
+        self._first_transfer = True
+        self._cts_s = 0.0
+        self._reply = b""
+        self._dead = self._no_cts = self._latched_up = False
+        self._hung_command: bytes | None = None
+        self._upset = False  # Reset by a fault, which the host cannot know of.
+
+    def connect(self, mode: int, speed_hz: float) -> None:
+        self._spi_byte_s = 8 / speed_hz
+        usable = mode == 0 and speed_hz <= tables.FASTEST_CLOCK_HZ
+        self._bus_problem = (
+            "" if usable else f"SPI mode {mode} at {speed_hz:g} Hz; it needs mode 0, 10 MHz at most"
+        )
+        self._attentive = False
+
+    def exchange(self, mosi: bytes, now_s: float) -> bytes:
+        core = self._core
+        count = len(mosi)
+        if now_s >= core.next_event_s:
+            core.catch_up(now_s)
+        if not self._attentive and not self._attends(now_s - count * self._spi_byte_s, now_s):
+            return bytes(count)
+        if core.state == SLEEP:
+            core.enter(SPI_ACTIVE, now_s)
+
+        opcode = mosi[0]
+        if opcode == READ_CMD_BUFF:
+            if self._no_cts or now_s - (count - 1) * self._spi_byte_s < self._cts_s:
+                return bytes(count)
+            miso = b"\0\xff" + self._reply
+            if count > len(miso):
+                miso = b"\0\xff" + self._reply.ljust(_REPLY_BYTES, _JUNK) * (count // 16 + 1)
+            return miso[:count]
+        if opcode == WRITE_TX_FIFO and core.setup.configured:
+            core.write_tx_fifo(mosi[1:], now_s)
+        elif opcode == READ_RX_FIFO:
+            return b"\0" + self._read_rx_fifo(count - 1, now_s)
+        elif opcode in FRR_READS:
+            registers = core.fast_registers(now_s) * (count // 4 + 2)
+            return b"\0" + registers[FRR_READS.index(opcode) :][: count - 1]
+        elif self._hung_command or now_s - count * self._spi_byte_s < self._cts_s:
+            core.refuse(mosi, CommandError(Error.BUSY, "it came before CTS"), now_s)
+        elif self._no_cts:
+            self._hung_command = mosi
+        else:
+            self._reply, self._cts_s = core.execute(mosi, now_s)
+        return bytes(count)
+
+    def set_shutdown(self, high: bool, now_s: float) -> None:
+        """Drive the SDN pin."""
+        since_s = self._shutdown_since_s
+        if not self._powered or high == (since_s is not None):
+            return
+        if since_s is None:
+            self._shut_down(now_s)
+            self._shutdown_since_s = now_s
+            return
+        if now_s - since_s < tables.SHORTEST_RESET_S:
+            self._violate(now_s, "SDN was high for less than 10 us")
+        self._shutdown_since_s = None
+        self._reset_ends_s = now_s + self._silicon.reset_s
+        self._first_transfer = True
+        self._reset(now_s)
+
+    def hear(self, payload: bytes, start_s: float, channel: int, rssi_dbm: float = -80.0) -> None:
+        """Put a frame on the antenna, its preamble starting at `start_s`. Leave out the marker."""
+        self._core.receiver.hear(payload, start_s, channel, rssi_dbm)
+
+    def energy_j(self, now_s: float) -> float:
+        self._core.catch_up(now_s)
+        return super().energy_j(now_s)
+
+    def power_off(self, now_s: float) -> None:
+        self._powered = False
+        self._shutdown_since_s = -math.inf
+        self._shut_down(now_s)
+
+    def power_on(self, now_s: float) -> None:
+        if not self._powered:
+            self._powered = True
+            self._reset(now_s)
+
+    def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
+        self._core.catch_up(now_s)
+        if kind == "underflow":
+            self._core.force_underflow(now_s)
+        elif kind == "no_cts":
+            self._no_cts = self._core.underflow_excused = True
+        elif kind == "dead":
+            self._dead = True
+            self._reset(now_s)
+        elif kind not in self.FAULTS:
+            raise ValueError(f"the Si4455 has no fault {kind!r}")
+        elif self._shutdown_since_s is None:
+            self._upset = True
+            self._latched_up |= kind == "latch_up"
+            self._reset(now_s)
+
+    def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
+        self._core.catch_up(now_s)
+        if kind == "no_cts":
+            self._no_cts = False
+            if self._hung_command:
+                self._reply, self._cts_s = self._core.execute(self._hung_command, now_s)
+                self._hung_command = None
+                self._core.underflow_excused = True
+        elif kind == "dead" and self._dead:
+            self._dead = False
+            self._upset = self._shutdown_since_s is None
+            self._reset(now_s)
+
+    def _attends(self, start_s: float, now_s: float) -> bool:
+        """Whether a transfer reaches the chip's logic at all."""
+        if not self._powered or self._dead or self._latched_up:
+            return False
+        problem = self._bus_problem
+        if self._shutdown_since_s is not None:
+            problem = "SPI traffic while SDN is high"
+        elif start_s < self._reset_ends_s:
+            problem = f"SPI traffic within {self._silicon.reset_s * 1e3:g} ms of SDN going low"
+        elif self._first_transfer and now_s - start_s >= self._silicon.first_transfer_s:
+            problem = "the first transfer after a reset held nSEL low for 4 ms or more"
+        if problem:
+            self._violate(now_s, problem)
+            return False
+        self._first_transfer = False
+        self._attentive = True
+        return True
+
+    def _read_rx_fifo(self, count: int, now_s: float) -> bytes:
+        fifo = self._core.receiver.fifo
+        data = bytes(fifo[:count])
+        del fifo[:count]
+        if len(data) < count:
+            self._core.pending.chip |= FIFO_UNDERFLOW_OVERFLOW
+            self._blame_host(now_s, f"read {count} bytes from an RX FIFO holding {len(data)}")
+        return data.ljust(count, b"\0")
+
+    def _shut_down(self, now_s: float) -> None:
+        self._core.catch_up(now_s)
+        self._latched_up = self._upset = False
+        self._reset(now_s, OFF)
+
+    def _reset(self, now_s: float, state: int = SPI_ACTIVE) -> None:
+        """Forget everything, and draw what the pins and faults now allow."""
+        self._core.reset(OFF if self._shutdown_since_s is not None else state, now_s)
+        self._attentive = False
+        self._hung_command = None
+        self._reply, self._cts_s = b"", now_s
+        if self._dead or not self._powered:
+            self._draw(now_s, 0.0)
+        elif self._latched_up:
+            self._draw(now_s, tables.LATCH_UP_A * tables.SUPPLY_V)
+
+    def _blame_host(self, now_s: float, message: str) -> None:
+        if not self._upset or self._core.setup.configured:
+            self._violate(now_s, message)

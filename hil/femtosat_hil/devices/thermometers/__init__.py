@@ -1,0 +1,1 @@
+"""One TMP117 on each accelerometer."""

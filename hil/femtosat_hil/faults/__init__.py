@@ -1,0 +1,1 @@
+"""Schedules faults and holds parts to their limits, for whatever devices there are."""

@@ -1,0 +1,186 @@
+"""Makes faults happen on time, and keeps a list of those that did."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from femtosat_drivers.board import ResetCause
+from femtosat_hil.board.chip import Chip
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.supply import Supply
+from femtosat_hil.board.wires import EmulatedI2c, EmulatedSpi
+from femtosat_hil.computer.processor import TASKS, Computer
+from femtosat_hil.config.faults import Fault
+from femtosat_hil.emulated_parts import Emulators
+from femtosat_hil.faults.catalogue import FAULT_KINDS
+from femtosat_hil.world.heated import HeatedWorld
+from femtosat_hil.world.link import Link
+
+Ending = Callable[[], None]
+
+_JUST_AFTER_S = 1e-7
+
+
+@dataclass(slots=True)
+class FaultEvent:
+    kind: str
+    start_s: float
+    end_s: float
+    """Equal to `start_s` for an instant; infinite if it never ends."""
+    index: int | None
+    amount: float
+
+
+@dataclass(slots=True)
+class _Aim:
+    """A power cut that is waiting for its transfer."""
+
+    bus: str | None
+    transfers_left: int
+    off_s: float
+
+
+class Injector:
+    def __init__(
+        self,
+        clock: VirtualClock,
+        rng: np.random.Generator,
+        emulators: Emulators,
+        buses: dict[str, EmulatedSpi | EmulatedI2c],
+        computer: Computer,
+        supply: Supply,
+        link: Link,
+        world: HeatedWorld,
+    ) -> None:
+        self._clock = clock
+        self._rng = rng
+        self._emulators = emulators
+        self._buses = buses
+        self._computer = computer
+        self._supply = supply
+        self._link = link
+        self._world = world
+        self.events: list[FaultEvent] = []
+        self.before_fault: Callable[[str], None] | None = None
+        """Told each fault's kind just before it strikes."""
+        self.after_heating: Callable[[], None] | None = None
+        self._active: Counter[tuple[str, str, int | None]] = Counter()
+        self._aims: list[_Aim] = []
+        self._drift_ppm = 0.0
+
+    def struck(self, *prefixes: str) -> bool:
+        """Whether there has been a fault whose kind starts with any of these."""
+        return any(event.kind.startswith(prefixes) for event in self.events)
+
+    def schedule(self, fault: Fault) -> None:
+        if fault.per_day is None:
+            self._clock.call_at(fault.at_s, partial(self.strike, fault))
+        else:
+            self._recur(fault, max(fault.at_s, self._clock.time_s), 86_400 / fault.per_day)
+
+    def strike(self, fault: Fault) -> None:
+        """Begin a fault now. May raise `Reset`, so whatever ends it is scheduled first."""
+        kind, now_s = FAULT_KINDS[fault.kind], self._clock.time_s
+        amount = (kind.amount or 0.0) if fault.amount is None else fault.amount
+        duration_s = math.inf if fault.duration_s is None else fault.duration_s
+        end_s = now_s + duration_s if kind.lasts else now_s
+        if not fault.kind.startswith("power."):
+            self.events.append(FaultEvent(fault.kind, now_s, end_s, fault.index, amount))
+        if self.before_fault:
+            self.before_fault(fault.kind)
+        group, _, name = fault.kind.partition(".")
+        if group in ("power", "computer") and not kind.lasts:
+            self._upset_computer(name, fault.index, amount)
+            return
+        ending = self._begin(group, name, fault.index, amount)
+        if kind.lasts and end_s < math.inf:
+            self._clock.call_at(end_s, ending)
+
+    def break_chip(self, chip: Chip, name: str, index: int | None, amount: float) -> Ending:
+        """The same fault may be begun twice over; it then ends with the later ending."""
+        key = chip.name, name, index
+        lasts = chip.FAULTS[name].lasts
+        if not self._active[key]:
+            chip.start_fault(name, self._clock.time_s, index, amount)
+        self._active[key] += lasts
+
+        def ending() -> None:
+            self._active[key] -= 1
+            if not self._active[key]:
+                chip.end_fault(name, self._clock.time_s, index)
+
+        return ending
+
+    def cut_power(self, kind: str, why: str, off_s: float) -> None:
+        now_s = self._clock.time_s
+        self.events.append(FaultEvent(kind, now_s, now_s + off_s, None, off_s))
+        if off_s < math.inf:
+            self._clock.call_at(now_s + off_s, self._supply.restore)
+        self._supply.cut(why)
+
+    def _recur(self, fault: Fault, after_s: float, mean_interval_s: float) -> None:
+        time_s = after_s + self._rng.exponential(mean_interval_s)
+
+        def strike() -> None:
+            self._recur(fault, time_s, mean_interval_s)
+            self.strike(fault)
+
+        self._clock.call_at(time_s, strike)
+
+    def _begin(self, group: str, name: str, index: int | None, amount: float) -> Ending:
+        clock = self._clock
+        if group == "link":
+            self._link.start_fault(name, clock.time_s, index, amount)
+            return lambda: self._link.end_fault(name, clock.time_s, index, amount)
+        if group in ("thermal", "computer"):
+            shift = self._heat if group == "thermal" else self._drift
+            shift(amount)
+            return partial(shift, -amount)
+        if group == "thermometer":
+            chips = self._emulators.thermometers
+            chosen = int(self._rng.integers(len(chips))) if index is None else index
+            return self.break_chip(chips[chosen], name, None, amount)
+        return self.break_chip(getattr(self._emulators, group), name, index, amount)
+
+    def _heat(self, step_k: float) -> None:
+        self._world.heat(self._clock.time_s, step_k)
+        if self.after_heating:
+            self._clock.call_at(self._clock.time_s, self.after_heating)
+
+    def _drift(self, step_ppm: float) -> None:
+        self._drift_ppm += step_ppm
+        self._clock.set_drift(self._drift_ppm)
+
+    def _upset_computer(self, name: str, index: int | None, amount: float) -> None:
+        match name:
+            case "cut":
+                self.cut_power("power.cut", "power cut", amount)
+            case "battery_empty":
+                self.cut_power("power.battery_empty", "battery empty", math.inf)
+            case "cut_at_transfer" | "cut_at_flash_transfer":
+                self._aims.append(_Aim("flash" if "flash" in name else None, index or 0, amount))
+                for device, bus in self._buses.items():
+                    bus.on_transfer = partial(self._count_transfer, device)
+            case "watchdog_reset":
+                self._computer.reset(ResetCause.WATCHDOG, "watchdog reset")
+            case "hang":
+                self._computer.hang(
+                    TASKS[self._rng.integers(len(TASKS)) if index is None else index]
+                )
+            case "stall":
+                self._computer.stall(amount)
+
+    def _count_transfer(self, device: str) -> None:
+        for aim in self._aims:
+            aim.transfers_left -= aim.bus in (None, device)
+            if aim.transfers_left < 0:
+                cut = partial(self.cut_power, "power.cut", "power cut", aim.off_s)
+                self._clock.call_at(self._clock.time_s + _JUST_AFTER_S, cut)
+        self._aims = [aim for aim in self._aims if aim.transfers_left >= 0]
+        if not self._aims:
+            for bus in self._buses.values():
+                bus.on_transfer = None

@@ -1,0 +1,1 @@
+"""Runs flight software against a trace in place of a bench."""

@@ -1,0 +1,44 @@
+"""A world that faults can make hotter or colder."""
+
+import numpy as np
+
+from femtosat_hil.world.geodesy import Floats
+from femtosat_hil.world.truth import Truth, World
+
+
+class HeatedWorld:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._steps: list[tuple[float, float]] = []
+        self.start_gps_s = world.start_gps_s
+
+    @property
+    def revision(self) -> int:
+        return self._world.revision
+
+    @revision.setter
+    def revision(self, revision: int) -> None:
+        self._world.revision = revision
+
+    def heat(self, time_s: float, step_k: float) -> None:
+        """Add `step_k` to the temperature from `time_s` on."""
+        self._steps.append((time_s, step_k))
+        self.revision += 1
+
+    def end_s(self, horizon_s: float) -> float | None:
+        return self._world.end_s(horizon_s)
+
+    def truth(self, times_s: Floats) -> Truth:
+        return self._world.truth(times_s)._replace(temp_k=self.temp_k(times_s))
+
+    def motion(self, times_s: Floats) -> tuple[Floats, Floats]:
+        return self._world.motion(times_s)
+
+    def temp_k(self, times_s: Floats) -> Floats:
+        temp_k = self._world.temp_k(times_s)
+        for time_s, step_k in self._steps:
+            temp_k = temp_k + np.where(times_s >= time_s, step_k, 0.0)
+        return temp_k
+
+    def specific_force(self, times_s: Floats) -> Floats:
+        return self._world.specific_force(times_s)
