@@ -1,41 +1,25 @@
 """The M25P64 SPI NOR flash, as its bus sees it."""
 
 import copy
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import chain, cycle, repeat
 
 import numpy as np
 
-from femtosat_hil.board.chip import Chip
+from femtosat_hil.devices.flash.emulator.bytewise import BytewiseChip, HeldFrame
 from femtosat_hil.devices.flash.emulator.cells import (
     PAGE_BYTES,
     SECTOR_BYTES,
     SECTOR_COUNT,
     SIZE_BYTES,
     Cells,
-    CellsSnapshot,
     Tear,
     wrap_in_page,
 )
-from femtosat_hil.devices.flash.emulator.faults import FLASH_FAULTS, Fault, place_fault
+from femtosat_hil.devices.flash.emulator.faults import FLASH_FAULTS, place_fault
+from femtosat_hil.devices.flash.emulator.opcodes import Opcode, name_of, sectors_erased
+from femtosat_hil.devices.flash.emulator.state import Snapshot, State
 from femtosat_hil.devices.flash.table import Flash
-
-
-class Opcode(IntEnum):
-    WRSR = 0x01
-    PP = 0x02
-    READ = 0x03
-    WRDI = 0x04
-    RDSR = 0x05
-    WREN = 0x06
-    FAST_READ = 0x0B
-    RDID = 0x9F
-    RES = 0xAB
-    BE = 0xC7
-    SE = 0xD8
-
 
 _PP, _RDSR = int(Opcode.PP), int(Opcode.RDSR)
 _WIP, _WEL, _BP, _SRWD = 0x01, 0x02, 0x1C, 0x80
@@ -49,38 +33,12 @@ _ADDRESS_MASK = SIZE_BYTES - 1
 _SUPPLY_V = 3.3
 _MAX_HZ = 50e6
 _MAX_READ_HZ = 20e6
+_READ_TOO_FAST = "clocked over 20 MHz, which needs FAST_READ"
 _PROGRAM_SETUP_SHARE = 0.4 / 1.4
 """The part of a page's program time that does not depend on the byte count."""
 
 
-@dataclass(slots=True)
-class _State:
-    """All that a snapshot holds besides the cells."""
-
-    writable_from_s: float
-    powered: bool = True
-    status: int = 0
-    write_protect_high: bool = True
-    cycle: tuple[int, int, bytes] | None = None
-    """The opcode, address and data of the write in progress."""
-    cycle_end_s: float = 0.0
-    last_programmed: int = 0
-    faults: tuple[Fault, ...] = ()
-    wren_lost: bool = False
-    """A fault may have swallowed a WREN, so a write without one is not the host's doing."""
-
-
-class Snapshot(NamedTuple):
-    time_s: float
-    state: _State
-    cells: CellsSnapshot
-    erase_counts: tuple[int, ...]
-    operation_count: int
-    energy_j: float
-    draw_w: float
-
-
-class M25P64Emulator(Chip):
+class M25P64Emulator(BytewiseChip):
     FAULTS = FLASH_FAULTS
 
     def __init__(self, section: Flash, rng: np.random.Generator) -> None:
@@ -97,7 +55,7 @@ class M25P64Emulator(Chip):
         """Called with a sector's number just before an erase, whole or torn, changes it."""
         self.tear: Tear | None = None
         """How a power cut tears a write; None draws lots each time."""
-        self._state = _State(writable_from_s=self._settings.write_lockout_s)
+        self._state = State(writable_from_s=self._settings.write_lockout_s)
         self._standby_w = _SUPPLY_V * self._settings.standby_a
         self._program_w = _SUPPLY_V * self._settings.program_a
         self._program_setup_s = self._settings.page_program_s * _PROGRAM_SETUP_SHARE
@@ -145,11 +103,12 @@ class M25P64Emulator(Chip):
         self._state.write_protect_high = high
 
     def power_off(self, now_s: float) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         state = self._state
         if state.cycle is not None:
             self._tear_cycle(*state.cycle)
         self._cells.fade()
+        self._abandon_frame()
         state.cycle = None
         state.status &= _SRWD | _BP
         state.powered = False
@@ -159,16 +118,17 @@ class M25P64Emulator(Chip):
     def power_on(self, now_s: float) -> None:
         if not self._state.powered:
             self._state.powered = True
+            self._abandon_frame()
             self._state.writable_from_s = now_s + self._settings.write_lockout_s
             self._check_health()
             self._draw(now_s, self._standby_w)
 
-    def energy_j(self, now_s: float) -> float:
-        self._catch_up(now_s)
-        return super().energy_j(now_s)
+    def catch_up(self, now_s: float) -> None:
+        if self._state.cycle is not None and now_s >= self._state.cycle_end_s:
+            self._finish_cycle(*self._state.cycle)
 
     def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         if not self.FAULTS[kind].lasts:
             self._cells.upset(round(amount))
             return
@@ -180,7 +140,7 @@ class M25P64Emulator(Chip):
         self._check_health()
 
     def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         faults = list(self._state.faults)
         for fault in faults:
             if (fault.kind, fault.asked_index) == (kind, index):
@@ -210,6 +170,7 @@ class M25P64Emulator(Chip):
         Only sectors that the chip has changed are copied, so after writing to `memory` directly
         take a new snapshot. Violations are kept, and the random numbers move on.
         """
+        self._abandon_frame()
         self._state = copy.copy(snapshot.state)
         self._state.cycle_end_s += now_s - snapshot.time_s
         self._state.writable_from_s += now_s - snapshot.time_s
@@ -219,6 +180,53 @@ class M25P64Emulator(Chip):
         self._draw(now_s, snapshot.draw_w)
         self._spent_j = snapshot.energy_j
         self._check_health()
+
+    # With chip select held.
+
+    def _follow(self, frame: HeldFrame) -> Iterator[int]:
+        if (opcode := frame.byte) is None:
+            return
+        self.operation_count += 1
+        self.catch_up(frame.now_s)
+        if opcode == _RDSR and not self._bus_misuse:
+            yield self.UNDRIVEN
+            for _ in frame:
+                self.catch_up(frame.now_s)
+                answer = self._exchange_unresponsive if self._unresponsive else self._rdsr
+                yield answer(bytes([_RDSR, 0]), frame.now_s)[1]
+        elif self._unresponsive:
+            self._exchange_unresponsive(_BYTES[opcode], frame.now_s)
+        elif self.busy:
+            self._refuse(_BYTES[opcode], frame.now_s, "while a write is in progress")
+        elif opcode == Opcode.RDID:
+            yield from frame.send(chain(_UNDRIVEN, cycle(_IDENTITY)))
+        elif opcode == Opcode.RES:
+            yield from frame.send(chain(_UNDRIVEN_HEADER, cycle(_SIGNATURE)))
+        elif opcode in (Opcode.READ, Opcode.FAST_READ):
+            yield from self._follow_read(frame, fast=opcode == Opcode.FAST_READ)
+        else:
+            # Whatever changes the chip waits for chip select to rise.
+            mosi = yield from frame.answer(repeat(self.UNDRIVEN))
+            command = self._exchange_unresponsive if self._unresponsive else self._commands[opcode]
+            command(mosi, frame.now_s)
+
+    def _follow_read(self, frame: HeldFrame, fast: bool) -> Iterator[int]:
+        header = yield from frame.answer(_UNDRIVEN * (5 if fast else 4))
+        if frame.byte is not None and not fast and self._speed_hz > _MAX_READ_HZ:
+            self._refuse(header, frame.now_s, _READ_TOO_FAST)
+            return
+        address = int.from_bytes(header[1:4])
+        while frame.byte is not None:
+            # A page at a time, so that weak bits draw the same lots as in a whole frame.
+            rest_of_page = self._cells.read(
+                address & _ADDRESS_MASK, PAGE_BYTES - address % PAGE_BYTES
+            )
+            address += len(rest_of_page)
+            for value in frame.send(rest_of_page):
+                if self._unresponsive:
+                    return
+                self._spent_j += self._read_byte_j
+                yield value
 
     # One method for each opcode.
 
@@ -253,7 +261,7 @@ class M25P64Emulator(Chip):
         if count <= 0:
             return _UNDRIVEN * len(mosi)
         if self._speed_hz > _MAX_READ_HZ:
-            return self._refuse(mosi, now_s, "clocked over 20 MHz, which needs FAST_READ")
+            return self._refuse(mosi, now_s, _READ_TOO_FAST)
         self._spent_j += count * self._read_byte_j
         return _UNDRIVEN_HEADER + self._cells.read(int.from_bytes(mosi[1:4]) & _ADDRESS_MASK, count)
 
@@ -314,8 +322,7 @@ class M25P64Emulator(Chip):
         return self._refuse(mosi, now_s, "is not a command of this chip")
 
     def _refuse(self, mosi: bytes, now_s: float, reason: str) -> bytes:
-        names = {int(opcode): opcode.name for opcode in Opcode}
-        self._violate(now_s, f"{names.get(mosi[0], f'opcode {mosi[0]:#04x}')} {reason}")
+        self._violate(now_s, f"{name_of(mosi[0])} {reason}")
         return _UNDRIVEN * len(mosi)
 
     def _may_write(self, mosi: bytes, now_s: float, sector: int | None) -> bool:
@@ -337,13 +344,9 @@ class M25P64Emulator(Chip):
         state.cycle = mosi[0], address, mosi[1:]
         state.cycle_end_s = now_s + duration_s
         state.status |= _WIP
-        for sector in _sectors_erased(mosi[0], address):
+        for sector in sectors_erased(mosi[0], address):
             self.erase_counts[sector] += 1
         self._draw(now_s, _SUPPLY_V * self._settings.erase_a)
-
-    def _catch_up(self, now_s: float) -> None:
-        if self._state.cycle is not None and now_s >= self._state.cycle_end_s:
-            self._finish_cycle(*self._state.cycle)
 
     def _finish_cycle(self, opcode: int, address: int, data: bytes) -> None:
         state = self._state
@@ -370,7 +373,7 @@ class M25P64Emulator(Chip):
                 self._cells.tear_erase(sector, tear)
 
     def _erasable(self, opcode: int, address: int) -> list[int]:
-        sectors = _sectors_erased(opcode, address)
+        sectors = sectors_erased(opcode, address)
         return [sector for sector in sectors if not self._has_fault("erase_fails", sector)]
 
     def _announce_erase(self, sector: int) -> None:
@@ -393,7 +396,7 @@ class M25P64Emulator(Chip):
         )
 
     def _exchange_unresponsive(self, mosi: bytes, now_s: float) -> bytes:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         state = self._state
         if self._bus_misuse:
             return self._refuse(mosi, now_s, self._bus_misuse)
@@ -402,9 +405,3 @@ class M25P64Emulator(Chip):
         if mosi[0] == _RDSR and state.powered and not self._has_fault("dead"):
             return _UNDRIVEN + _BYTES[state.status | _WIP] * (len(mosi) - 1)
         return _UNDRIVEN * len(mosi)
-
-
-def _sectors_erased(opcode: int, address: int) -> range:
-    if opcode == Opcode.SE:
-        return range(address // SECTOR_BYTES, address // SECTOR_BYTES + 1)
-    return range(SECTOR_COUNT if opcode == Opcode.BE else 0)
