@@ -116,6 +116,13 @@ def test_monitors(rig, channel, volts):
         ("50 00 80", "0x80 in TDACP turns on the test DAC on AIN6, which is not modelled"),
         ("51 00 80", "0x80 in TDACN turns on the test DAC on AIN7, which is not modelled"),
         ("52 00 01", "0x01 in GPIOCON turns on a GPIO, which is not modelled"),
+        ("41 00 03", "0x03 in POWER turns on the level shift on AINCOM, which is not modelled"),
+        (
+            "43 00 20",
+            "0x20 in MODE0 turns on the rotation of the current sources, which is not modelled",
+        ),
+        ("4f 00 12", "0x12 in REFMUX takes the reference from a sensor, which is not modelled"),
+        ("4f 00 05", "0x05 in REFMUX picks a reserved input"),
         ("ff", "opcode 0xff is not a command of this chip"),
         ("0c", "opcode 0x0c is not modelled by the emulator"),
     ],
@@ -123,6 +130,21 @@ def test_monitors(rig, channel, volts):
 def test_misuse(rig, transfer, message):
     rig.send(transfer)
     assert rig.violations() == [message]
+
+
+@pytest.mark.parametrize("channel", ["ee", "ff", "2b", "cd"])
+def test_converting_an_input_that_is_not_modelled_says_so(rig, channel):
+    rig.send("46 00" + channel)
+    result(rig)
+    (violation,) = rig.violations()
+    assert f"(INPMUX 0x{channel}) is not modelled" in violation
+
+
+@pytest.mark.parametrize(("refmux", "reference_v"), [("04", 2.5), ("20", 5.0)])
+def test_any_grounded_pin_will_do_as_the_negative_reference(rig, refmux, reference_v):
+    rig.send("4f 00" + refmux)
+    expected_v = rig.expected_v((1, 2, 3))[0] * 2.5 / reference_v
+    assert result(rig) == (0x40, pytest.approx(expected_v, abs=2e-6))
 
 
 def test_a_block_write_cut_short_changes_no_mode(rig):

@@ -1,27 +1,18 @@
-"""The ADS1263's main converter, as its bus and its RESET/PWDN pin see it. START is tied low."""
+"""The ADS1263's main converter, as its bus sees it. START is tied low."""
 
-import math
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from itertools import cycle
+from math import inf
 
 import numpy as np
 
-from femtosat_hil.board.chip import Chip, FaultKind
-from femtosat_hil.devices.accelerometers.emulator.inputs import AXIS_OF_CHANNEL, DVDD_V, Inputs
-from femtosat_hil.devices.accelerometers.emulator.registers import (
-    RESERVED_BITS,
-    RESET_VALUES,
-    RESTARTING,
-    Register,
-    conversion,
-    crc8,
-    write_misuse,
-)
+from femtosat_hil.devices.accelerometers.emulator.converter import INPMUX, NEW, NO_RESULT, Converter
+from femtosat_hil.devices.accelerometers.emulator.registers import Register, crc8
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import Sdi2276Triad
 from femtosat_hil.devices.accelerometers.table import Accelerometers
-from femtosat_hil.world.signals import unit_noise
+from femtosat_hil.devices.flash.emulator.bytewise import HeldFrame
 from femtosat_hil.world.truth import World
 
 
@@ -37,17 +28,10 @@ class Opcode(IntEnum):
 
 _NOT_MODELLED = frozenset(bytes.fromhex("0c 0d 0e 0f 14 15 16 17 19 1b 1c 1e"))
 """The second converter's commands, and the calibration commands."""
-_INPMUX = int(Register.INPMUX)
-_NEW, _REFERENCE_ALARM, _RESET_FLAG = 0x40, 0x10, 0x01
-_PGA_LOW_ALARM, _PGA_HIGH_ALARM, _PGA_RANGE_ALARM = 0x08, 0x04, 0x02
-_FULL_SCALE = 2**31
-_LEAST_CODE, _GREATEST_CODE = -_FULL_SCALE, _FULL_SCALE - 1
-_CLOCK_HZ = 7.3728e6
-_POWER_DOWN_CLOCKS = 65536
-_REFERENCE_SETTLING_S = 0.05
 _MAX_HZ = 8e6
-_NO_RESULT = bytes(4)
+_SERIAL_TIMEOUT, _TIMEOUT_CLOCKS = 0x08, 2**19
 _FILLER = b"\x00"
+_pack_reply = struct.Struct("xB4sB").pack
 _pack_scan_reply = struct.Struct("xB4sB3x").pack
 _READ_THEN_SELECT = bytes([Opcode.RDATA1, 0, 0, 0, 0, 0, 0, Opcode.WREG + Register.INPMUX, 0])
 _CHECKSUM_SEED = 0x9B
@@ -56,23 +40,7 @@ _Command = Callable[[bytes, int, float], bytes]
 """Takes the transfer, the place of the opcode and its time; returns MISO for the bytes it used."""
 
 
-class _Fault(NamedTuple):
-    kind: str
-    asked_index: int | None
-    axis: int
-    code: int | None
-    """What an axis fault makes that axis read; None until a stuck axis is next converted."""
-
-
-class Ads1263Emulator(Chip):
-    FAULTS: ClassVar[Mapping[str, FaultKind]] = {
-        "reset": FaultKind("The ADC resets: it stops, and loses its registers.", lasts=False),
-        "bad_checksum": FaultKind("One bit of every result flips on the way out."),
-        "stuck_axis": FaultKind("Axis `index` repeats one result.", index_count=3),
-        "saturated_axis": FaultKind("Axis `index` reads full scale.", index_count=3),
-        "dead": FaultKind("Every byte reads FF. If it comes back, it has been reset."),
-    }
-
+class Ads1263Emulator(Converter):
     def __init__(
         self,
         section: Accelerometers,
@@ -80,20 +48,7 @@ class Ads1263Emulator(Chip):
         rng: np.random.Generator,
         sensors: Sdi2276Triad,
     ) -> None:
-        super().__init__("adc")
-        self._rng = rng
-        self._noise = unit_noise(rng)
-        self._sensors = sensors
-        self._inputs = Inputs(section, world, sensors)
-        self._clock_s = 1 / (_CLOCK_HZ * sensors.errors.oscillator_ratio)
-        self._faults: list[_Fault] = []
-        self._dead = False
-        self._powered = False
-        self._low_since_s: float | None = None
-        self._awake_s = math.inf
-        self._result, self._result_status = _NO_RESULT, 0
-        self._unsettled = False
-        """Whether the held result began before the internal reference had settled."""
+        super().__init__(section, world, rng, sensors)
         self._commands: list[_Command] = [self._unknown] * 256
         self._commands[Opcode.NOP] = self._nop
         for opcode, count, command in (
@@ -106,7 +61,6 @@ class Ads1263Emulator(Chip):
         ):
             self._commands[opcode : opcode + count] = [command] * count
         self.connect(1, section.spi_hz)
-        self.power_on(0.0)
 
     def connect(self, mode: int, speed_hz: float) -> None:
         self._byte_s = 8 / speed_hz
@@ -121,8 +75,7 @@ class Ads1263Emulator(Chip):
         byte_s = self._byte_s
         start_s = now_s - (count - 1) * byte_s
         if start_s < self._awake_s or self._dead or self._bus_misuse:
-            if self._powered and not self._dead:
-                self._violate(now_s, self._bus_misuse or "a command while in reset or waking up")
+            self._ignore(now_s)
             return b"\xff" * count
         if count == 10 and mosi[:9] == _READ_THEN_SELECT and self._frames_plainly:
             return self._read_then_select(mosi[9], start_s, now_s)
@@ -136,65 +89,77 @@ class Ads1263Emulator(Chip):
             place = len(miso)
         return miso[:count]
 
-    def set_reset(self, high: bool, now_s: float) -> None:
-        """Drive RESET/PWDN, which is high whenever the satellite powers up."""
-        if not self._powered or high == (self._low_since_s is None):
-            return
-        if self._low_since_s is None:
-            self._low_since_s = now_s
-            self._awake_s, self._was_awake_s = math.inf, self._awake_s
-            self._draw(now_s, self._inputs.avdd_v * 2e-6 + DVDD_V * 25e-6)
-            return
-        low_clocks = (now_s - self._low_since_s) / self._clock_s
-        self._low_since_s = None
-        self._awake_s = self._was_awake_s
-        self._draw(now_s, self._running_w())
-        if low_clocks >= _POWER_DOWN_CLOCKS:
-            self._wake(now_s)
-        elif low_clocks >= 4:
-            self._reset(now_s)
-        else:
-            self._violate(now_s, "RESET low for under 4 clocks")
+    def shift(self, byte: int, now_s: float) -> int:
+        idle_clocks = (now_s - self._frame.now_s) / self._clock_s
+        if idle_clocks >= _TIMEOUT_CLOCKS and self._registers[Register.INTERFACE] & _SERIAL_TIMEOUT:
+            self._restart_interface()
+        return super().shift(byte, now_s)
 
-    def power_off(self, now_s: float) -> None:
-        self._powered = False
-        self._awake_s = math.inf
-        self._draw(now_s, 0.0)
+    def _ignore(self, now_s: float) -> None:
+        if self._powered and not self._dead:
+            self._violate(now_s, self._bus_misuse or "a command while in reset or waking up")
 
-    def power_on(self, now_s: float) -> None:
-        if not self._powered:
-            self._powered = True
-            self._low_since_s = None
-            self._draw(now_s, self._running_w())
-            self._wake(now_s)
+    # With chip select held.
 
-    def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
-        self._catch_up(now_s)
-        if not self.FAULTS[kind].lasts:
-            self._load_defaults()
-            return
-        axis = int(self._rng.integers(self._sensors.axes)) if index is None else index
-        code = _GREATEST_CODE if kind == "saturated_axis" else None
-        self._faults.append(_Fault(kind, index, axis, code))
-        self._dead = self._has_fault("dead")
-
-    def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
-        self._catch_up(now_s)
-        for fault in self._faults:
-            if (fault.kind, fault.asked_index) == (kind, index):
-                self._faults.remove(fault)
-                if kind == "dead":
-                    self._load_defaults()
+    def _follow(self, frame: HeldFrame) -> Iterator[int]:
+        for place, _ in enumerate(frame):
+            if frame.now_s >= self._awake_s and not self._dead and not self._bus_misuse:
                 break
-        self._dead = self._has_fault("dead")
+            if not place:
+                self._ignore(frame.now_s)
+            yield self.UNDRIVEN
+        held = None
+        for opcode in frame:
+            self._finish_conversion(frame.now_s)
+            # The output register is loaded as chip select falls, and again by each new result.
+            loaded = held is None or (self._result is not held and self._result_status & NEW)
+            held = self._result
+            if opcode == Opcode.NOP:
+                yield from self._follow_direct_read(frame) if loaded else _FILLER
+            elif opcode & 0xE0 == Opcode.WREG:
+                yield from self._follow_wreg(frame)
+            elif opcode & 0xE0 == Opcode.RREG:
+                header = yield from frame.answer(bytes(2))
+                yield from frame.send(self._rreg(header, 0, frame.now_s)[2:])
+            else:
+                yield from frame.send(self._commands[opcode](bytes([opcode]), 0, frame.now_s))
+
+    def _follow_direct_read(self, frame: HeldFrame) -> Iterator[int]:
+        result, new = self._result, self._result_status & NEW
+        reply = self._rdata1(_FILLER, 0, frame.now_s)[1:]
+        for count, miso in enumerate(cycle(reply)):
+            if frame.byte != Opcode.NOP:
+                if frame.byte is not None and count < len(reply):
+                    self._result_status |= new
+                return
+            self._finish_conversion(frame.now_s)
+            if self._result is not result:
+                return
+            yield miso
+
+    def _follow_wreg(self, frame: HeldFrame) -> Iterator[int]:
+        header = yield from frame.answer(bytes(2))
+        count = (header[-1] & 0x1F) + 1
+        values = yield from frame.answer(bytes(count - 1))
+        # The write lands with its last byte, before that byte is answered.
+        if frame.byte is not None:
+            values += bytes([frame.byte])
+        self._finish_conversion(frame.now_s)
+        self._write_registers(header[0] & 0x1F, values, len(values) == count, frame.now_s)
+        yield from frame.send(_FILLER)
 
     # One method for each command.
 
     def _nop(self, mosi: bytes, place: int, now_s: float) -> bytes:
-        if any(mosi):
+        if place:
             return _FILLER
-        # A transfer of nothing but zeros reads the result directly, over and over.
-        return self._rdata1(mosi, place, now_s)[1:] * len(mosi)
+        # The zeros that open a transfer read the result directly, over and over.
+        count = len(mosi) - len(mosi.lstrip(_FILLER))
+        new = self._result_status & NEW
+        reply = self._rdata1(mosi, place, now_s)[1:]
+        if count < min(len(reply), len(mosi)):
+            self._result_status |= new  # They only led up to a command.
+        return (reply * count)[:count]
 
     def _reset_command(self, mosi: bytes, place: int, now_s: float) -> bytes:
         self._reset(now_s)
@@ -205,21 +170,23 @@ class Ads1263Emulator(Chip):
         return _FILLER
 
     def _stop1(self, mosi: bytes, place: int, now_s: float) -> bytes:
-        if self._setup.period_s < math.inf:
-            self._ready_s = math.inf
+        if self._setup.period_s < inf:
+            self._ready_s = inf
         return _FILLER
 
     def _rdata1(self, mosi: bytes, place: int, now_s: float) -> bytes:
         data = self._result
         status = self._result_status | self._standing_status
-        self._result_status &= ~_NEW
-        if self._unsettled and status & _NEW:
+        self._result_status &= ~NEW
+        if self._setup.period_s < inf:
+            self._drdy_low = False
+        if self._unsettled and status & NEW:
             self._violate(now_s, "read a result from before the internal reference had settled")
         check = crc8(data) if self._check_mode == 2 else (sum(data) + _CHECKSUM_SEED) & 0xFF
         if self._faults and self._has_fault("bad_checksum"):
             data = (int.from_bytes(data) ^ 1 << int(self._rng.integers(32))).to_bytes(4)
-        before = bytes([0, status] if self._sends_status else [0])
-        return before + data + bytes([check] if self._check_mode else [])
+        reply = _pack_reply(status if self._sends_status else 0, data, check)
+        return reply[0 if self._sends_status else 1 : 7 if self._check_mode else 6]
 
     def _rreg(self, mosi: bytes, place: int, now_s: float) -> bytes:
         first = mosi[place] & 0x1F
@@ -235,10 +202,11 @@ class Ads1263Emulator(Chip):
         return bytes(count + 2)
 
     def _unknown(self, mosi: bytes, place: int, now_s: float) -> bytes:
-        known = mosi[place] in _NOT_MODELLED
-        reason = "is not modelled by the emulator" if known else "is not a command of this chip"
-        self._violate(now_s, f"opcode {mosi[place]:#04x} {reason}")
-        return bytes(len(mosi) - place)
+        if mosi[place] in _NOT_MODELLED:
+            self._not_modelled(now_s, f"opcode {mosi[place]:#04x}")
+        else:
+            self._violate(now_s, f"opcode {mosi[place]:#04x} is not a command of this chip")
+        return _FILLER
 
     def _read_then_select(self, channel: int, start_s: float, end_s: float) -> bytes:
         """A short cut through RDATA1 and WREG for the one transfer that a scan repeats."""
@@ -251,132 +219,8 @@ class Ads1263Emulator(Chip):
             status = self._result_status | self._standing_status
             checksum = (data[0] + data[1] + data[2] + data[3] + _CHECKSUM_SEED) & 0xFF
             miso = _pack_scan_reply(status, data, checksum)
-        self._registers[_INPMUX] = channel
-        self._result, self._result_status = _NO_RESULT, 0
-        if self._ready_s < math.inf:
+        self._registers[INPMUX] = channel
+        self._result, self._result_status, self._drdy_low = NO_RESULT, 0, False
+        if self._ready_s < inf:
             self._ready_s = end_s + self._setup.latency_s
         return miso
-
-    # Registers.
-
-    def _write_registers(self, first: int, values: bytes, complete: bool, now_s: float) -> None:
-        if not complete:
-            self._violate(now_s, f"WREG from register {first:#04x} was cut short")
-        registers = self._registers
-        old_power = registers[Register.POWER]
-        restarts = False
-        for address, value in zip(range(first, len(registers)), values, strict=False):
-            if misuse := write_misuse(address, value):
-                self._violate(now_s, misuse)
-            if address != Register.ID and (complete or address not in RESTARTING):
-                registers[address] = value & ~RESERVED_BITS.get(address, 0)
-                restarts |= address in RESTARTING
-        if registers[Register.POWER] & ~old_power & 0x01:
-            self._reference_settled_s = now_s + _REFERENCE_SETTLING_S
-        self._apply_registers()
-        if restarts:
-            self._result, self._result_status = _NO_RESULT, 0
-            if self._ready_s < math.inf:
-                self._begin(now_s)
-
-    def _apply_registers(self) -> None:
-        registers = self._registers
-        errors = self._sensors.errors
-        power, interface = registers[Register.POWER], registers[Register.INTERFACE]
-        self._setup = setup = conversion(registers, errors.oscillator_ratio)
-        self._sends_status = bool(interface & 0x04)
-        self._check_mode = interface & 0x03
-        self._frames_plainly = interface & 0x07 == 0x05 and not setup.misuse
-        self._reference_v = self._inputs.reference_v(registers[Register.REFMUX], bool(power & 1))
-        self._uses_internal_reference = registers[Register.REFMUX] == 0
-        self._standing_status = _RESET_FLAG if power & 0x10 else 0
-        if self._reference_v < 0.4:
-            self._standing_status |= _REFERENCE_ALARM
-
-        # From here a result is one multiplication and one addition.
-        ofcal = registers[Register.OFCAL0 : Register.OFCAL0 + 3]
-        fscal = int.from_bytes(registers[Register.FSCAL0 : Register.FSCAL0 + 3], "little") / 2**22
-        sign = -1 if registers[Register.MODE0] & 0x80 else 1
-        codes_per_v = sign * errors.adc_gain * _FULL_SCALE / max(self._reference_v, 1e-3)
-        offset = errors.adc_offset_v * codes_per_v
-        offset -= 256 * int.from_bytes(ofcal, "little", signed=True)
-        self._codes_per_v = codes_per_v * setup.gain * fscal
-        self._offset_codes = 0.0 if setup.chopped else offset * fscal
-
-    def _load_defaults(self) -> None:
-        self._registers = bytearray(RESET_VALUES)
-        self._ready_s = math.inf
-        self._result, self._result_status = _NO_RESULT, 0
-        self._unsettled = False
-        self._apply_registers()
-
-    def _reset(self, now_s: float) -> None:
-        self._load_defaults()
-        self._awake_s = max(self._awake_s, now_s + 8 * self._clock_s)
-
-    def _wake(self, now_s: float) -> None:
-        self._load_defaults()
-        self._awake_s = now_s + _POWER_DOWN_CLOCKS * self._clock_s
-        self._reference_settled_s = now_s + _REFERENCE_SETTLING_S
-
-    def _running_w(self) -> float:
-        return self._inputs.avdd_v * 4.3e-3 + DVDD_V * 1e-3
-
-    # Conversions. One is worked out only when something could see it.
-
-    def _begin(self, now_s: float) -> None:
-        if self._setup.misuse:
-            self._violate(now_s, self._setup.misuse)
-        self._ready_s = now_s + self._setup.latency_s
-
-    def _catch_up(self, now_s: float) -> None:
-        if now_s >= self._ready_s:
-            self._convert(now_s)
-
-    def _convert(self, now_s: float) -> None:
-        """Hold the newest result that is finished by `now_s`."""
-        setup = self._setup
-        period_s, lag_s = setup.period_s, setup.lag_s
-        end_s = now_s - (now_s - self._ready_s) % period_s
-        self._ready_s = end_s + period_s
-        centre_s = end_s - lag_s
-        channel = self._registers[_INPMUX]
-        axis = AXIS_OF_CHANNEL.get(channel)
-        if setup.bypassed and axis is not None:
-            volts = self._sensors.output_v(axis, centre_s, setup.variance_s2, setup.bandwidth_hz)
-            self._result_status = _NEW
-        else:
-            volts, common_v = self._inputs.sample(channel, centre_s, setup)
-            self._result_status = _NEW | self._pga_alarms(volts, common_v)
-        volts += setup.noise_v * next(self._noise)
-        code = math.floor(volts * self._codes_per_v + self._offset_codes)
-        if not _LEAST_CODE <= code <= _GREATEST_CODE:
-            code = _GREATEST_CODE if code > 0 else _LEAST_CODE
-        if self._faults:
-            code = self._faulty_code(axis, code)
-        self._result = code.to_bytes(4, signed=True)
-        self._unsettled = (
-            centre_s - lag_s < self._reference_settled_s and self._uses_internal_reference
-        )
-
-    def _pga_alarms(self, volts: float, common_v: float) -> int:
-        if self._setup.bypassed:
-            return 0
-        swing_v = abs(volts) * self._setup.gain
-        return (
-            _PGA_LOW_ALARM * (common_v - swing_v / 2 < 0.2)
-            | _PGA_HIGH_ALARM * (common_v + swing_v / 2 > self._inputs.avdd_v - 0.2)
-            | _PGA_RANGE_ALARM * (swing_v > 1.05 * self._reference_v)
-        )
-
-    def _has_fault(self, kind: str) -> bool:
-        return any(fault.kind == kind for fault in self._faults)
-
-    def _faulty_code(self, axis: int | None, code: int) -> int:
-        for place, fault in enumerate(self._faults):
-            if fault.axis == axis and self.FAULTS[fault.kind].index_count:
-                if fault.code is None:
-                    self._faults[place] = fault._replace(code=code)
-                else:
-                    code = fault.code
-        return code

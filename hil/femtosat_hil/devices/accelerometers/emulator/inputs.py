@@ -12,6 +12,13 @@ AXIS_OF_CHANNEL = {0x23: 0, 0x45: 1, 0x67: 2}
 _SENSOR_PINS = range(2, 8)
 _COMMON_MODE_V = 2.5
 _TEMPERATURE, _ANALOG_SUPPLY, _DIGITAL_SUPPLY = 0xBB, 0xCC, 0xDD
+_AINCOM = 0x0A
+
+
+def is_modelled(inpmux: int) -> bool:
+    """Whether it picks two pins, or both ends of one monitor."""
+    monitors = _TEMPERATURE, _ANALOG_SUPPLY, _DIGITAL_SUPPLY
+    return max(divmod(inpmux, 16)) <= _AINCOM or inpmux in monitors
 
 
 class Inputs:
@@ -28,14 +35,10 @@ class Inputs:
         self.avdd_v = stated_v["supply"] * ratio
 
     def reference_v(self, refmux: int, internal_on: bool) -> float:
-        """Zero for a pair of pins that has no reference across it."""
-        return {
-            0x00: self._internal_v if internal_on else 0.0,
-            0x09: self._external_v,
-            0x0C: self._external_v,
-            0x21: self.avdd_v,
-            0x24: self.avdd_v,
-        }.get(refmux, 0.0)
+        """Every negative input is at ground, bar the sensors' pins, which read as no reference."""
+        positive, negative = divmod(refmux, 8)
+        positive_v = {0: self._internal_v * internal_on, 1: self._external_v, 4: self.avdd_v}
+        return positive_v.get(positive, 0.0) if negative in (0, 1, 4) else 0.0
 
     def sample(self, inpmux: int, centre_s: float, setup: Conversion) -> tuple[float, float]:
         """The differential and common-mode volts of any setting of the multiplexer."""

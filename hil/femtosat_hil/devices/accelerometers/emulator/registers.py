@@ -34,6 +34,8 @@ RESERVED_BITS: dict[int, int] = {
     Register.TDACN: 0x60,
 }
 _DRIVES_INPUTS: dict[int, tuple[int, str]] = {
+    Register.POWER: (0x02, "the level shift on AINCOM"),
+    Register.MODE0: (0x20, "the rotation of the current sources"),
     Register.MODE1: (0x07, "the sensor bias"),
     Register.IDACMAG: (0xFF, "a current source"),
     Register.TDACP: (0x80, "the test DAC on AIN6"),
@@ -130,6 +132,10 @@ def write_misuse(address: int, value: int) -> str:
         return f"{value:#04x} sets reserved bits of {Register(address).name}"
     if address == Register.INTERFACE and value & 0x03 == 3:
         return "check mode 3 is reserved"
+    if address == Register.REFMUX and max(divmod(value, 8)) > 4:
+        return f"{value:#04x} in REFMUX picks a reserved input"
+    if address == Register.REFMUX and {2, 3} & set(divmod(value, 8)):
+        return f"{value:#04x} in REFMUX takes the reference from a sensor, which is not modelled"
     bits, feature = _DRIVES_INPUTS.get(address, (0, ""))
     if value & bits:
         return f"{value:#04x} in {Register(address).name} turns on {feature}, which is not modelled"
