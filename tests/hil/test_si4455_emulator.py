@@ -1,7 +1,12 @@
 """The emulator, driven with raw bytes."""
 
+import numpy as np
 import pytest
 
+from femtosat_hil.board.chip import Lateness
+from femtosat_hil.board.wires import EmulatedPin, EmulatedSpi
+from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
+from femtosat_hil.devices.radio.table import Radio
 from radio_rig import BYTE_S, MARKER, PAYLOAD, RadioRig
 
 POWER_UP = "02 01 00 01C9C380"
@@ -18,6 +23,13 @@ class Bare(RadioRig):
         reply = self.send("44 00", bytes(count))
         assert reply[1] == 0xFF
         return reply[2:].hex(" ").upper()
+
+    def with_packet_length(self, length):
+        rng = np.random.default_rng(0)
+        self.chip = Si4455Emulator(Radio(), rng, self.air.append, packet_length=length)
+        self.spi = EmulatedSpi(self.chip, self.clock, 0, 2e6)
+        self.sdn = EmulatedPin(self.chip.set_shutdown, self.clock)
+        return self
 
     def booted(self):
         self.sdn.set(False)
@@ -168,7 +180,7 @@ def test_properties_survive_sleep_and_not_shutdown():
 def test_pins_keep_their_modes_and_the_supply_is_measured():
     rig = Bare().ready()
     rig.ask("13 20 21 00 00 27 0B 00")
-    assert rig.ask("13 00 02 00 00 00 00 60", 7) == "20 02 00 00 27 0B 60"
+    assert rig.ask("13 00 02 00 00 00 00 60", 7) == "20 02 01 01 A7 0B 60"
     assert rig.ask("14 08 00", 4) == "00 00 05 80"
 
 
@@ -240,6 +252,7 @@ def test_running_dry_cuts_the_frame_and_sets_the_flag():
     flags = bytes.fromhex(rig.ask("20", 8))
     assert (flags[2] & 0x20, flags[6] & 0x20) == (0, 0x20)
     assert [(frame.data, frame.complete) for frame in rig.air] == [(MARKER + PAYLOAD[:64], False)]
+    assert [type(violation) for violation in rig.chip.violations] == [Lateness]
 
 
 @pytest.mark.parametrize("cut", ["sdn", "power"])
@@ -303,3 +316,81 @@ def test_listening_again_forgets_the_signal_strength():
     rig.chip.hear(b"heard", rig.clock.time_s + 0.001, 0)
     rig.clock.sleep(0.01)
     assert (rig.ask("15 00", 1), rig.ask("22", 4)) == ("05", "03 00 00 00")
+
+
+def test_length_zero_sends_the_configured_length_with_no_further_call():
+    rig = Bare().with_packet_length(40).ready().transmitting(0)
+    rig.chip.catch_up(rig.clock.time_s + 0.05)
+    assert [(frame.data, frame.complete) for frame in rig.air] == [(MARKER + PAYLOAD[:40], True)]
+    assert rig.violations == []
+
+
+@pytest.mark.parametrize("length", [0, 256])
+def test_a_configured_length_out_of_range_is_reported_when_it_is_used(length):
+    rig = Bare().with_packet_length(length).ready()
+    assert rig.violations == []
+    assert f"length of {length} bytes is not modelled" in rig.transmitting(0).violations[0]
+
+
+@pytest.mark.parametrize(("length", "variable"), [(40, False), (9, True), (41, True)])
+def test_length_zero_receives_the_configured_length_and_reports_any_other(length, variable):
+    rig = Bare().with_packet_length(40).ready()
+    rig.ask("32 00 00 0000 00 03 03")
+    rig.chip.hear(PAYLOAD[:length], rig.clock.time_s + 0.001, 0)
+    rig.clock.sleep(0.01)
+    assert (rig.ask("15 00", 1), rig.ask("21", 1)) == ("28", "10")
+    assert [message[:25] for message in rig.violations] == ["variable-length reception"] * variable
+
+
+def test_the_array_sets_the_sync_properties_to_what_is_sent():
+    assert Bare().powered_up().ask("12 11 05 00", 5) == "01 2D D4 2D D4"
+    config, *word = bytes.fromhex(Bare().ready().ask("12 11 05 00", 5))
+    assert (config, bytes(int(f"{byte:08b}"[::-1], 2) for byte in word)) == (3, MARKER)
+
+
+@pytest.mark.parametrize(
+    ("commands", "feature"),
+    [
+        ("11 11 02 01 B4 2B", "sync word"),
+        ("11 11 01 00 01", "sync word"),
+        ("11 22 01 01 4F", "power"),
+        ("11 24 01 00 0A", "direct mode"),
+        ("11 30 01 01 FF", "matching"),
+        ("11 40 01 00 1B", "frequency"),
+        ("12 40 04 00", "frequency"),
+        ("11 02 01 00 0B", "fast response mode"),
+        ("13 00 00 00 00 08", "nIRQ pin"),
+        ("13 00 00 00 00 00 14", "SDO pin"),
+        ("13 14, 13", "level of GPIO0"),
+        ("14 10 00", "temperature"),
+        ("32 00 00 0010 03", "no preamble"),
+        ("16", "variable-length"),
+    ],
+)
+def test_what_is_not_modelled_says_so(commands, feature):
+    rig = Bare("B1" if feature == "matching" else "C2").ready()
+    for command in commands.split(","):
+        rig.ask(command)
+    (violation,) = rig.violations
+    assert feature in violation and violation.endswith("is not modelled by the emulator")
+
+
+def test_the_usual_settings_of_headers_are_no_violation():
+    rig = Bare().ready()
+    for command in (
+        "11 01 04 00 07 38 01 08",
+        "11 02 04 00 08 06 04 0A",
+        "11 24 01 03 45",
+        "11 11 02 00 03 58",
+        "13 04 10 00 00 00 00 00",
+        "13 41 48 14 11 67 4B 00",
+        "32 00 00 0000 08 08 08",
+    ):
+        rig.ask(command)
+    assert rig.violations == []
+
+
+def test_the_reply_to_gpio_pin_cfg_has_the_levels():
+    rig = Bare().ready()
+    rig.ask("32 00 00 0010", wait_s=0.001)
+    assert rig.ask("13 20 21 03 44", 5) == "20 A1 83 C4 A7"

@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from femtosat_hil.board.targets import Level
 from femtosat_hil.devices.radio.emulator import packets, tables
+from femtosat_hil.devices.radio.emulator.interrupts import Interrupts
 from femtosat_hil.devices.radio.emulator.packets import Pending, Receiver, Transmitter
+from femtosat_hil.devices.radio.emulator.pins import Mode, Pins
 from femtosat_hil.devices.radio.emulator.setup import Setup
 from femtosat_hil.devices.radio.emulator.tables import (
     COMMAND_S,
@@ -20,6 +24,7 @@ from femtosat_hil.devices.radio.emulator.tables import (
     CommandError,
     Error,
 )
+from femtosat_hil.devices.radio.emulator.unmodelled import UNMODELLED
 from femtosat_hil.devices.radio.table import Radio
 from femtosat_hil.world.link import Transmission
 
@@ -28,8 +33,17 @@ Handler = Callable[[bytes, float], bytes]
 
 _POWER_UP = int(Command.POWER_UP)
 _RESEND = 0x04
+_ROUNDING_S = 1e-9
 
 UNDERFLOW_MESSAGE = "the TX FIFO ran dry in the middle of a frame"
+
+
+class Reports(NamedTuple):
+    """Where each kind of complaint goes, with its time."""
+
+    misuse: Callable[[float, str], None]
+    lateness: Callable[[float, str], None]
+    not_modelled: Callable[[float, str], None]
 
 
 class Core:
@@ -39,13 +53,15 @@ class Core:
         rng: np.random.Generator,
         on_air: Callable[[Transmission], None],
         draw: Callable[[float, float], None],
-        blame_host: Callable[[float, str], None],
+        reports: Reports,
+        packet_length: int,
     ) -> None:
         self._silicon = tables.REVISIONS[section.emulator.revision]
         self._rng = rng
         self._on_air = on_air
         self._draw = draw
-        self._blame_host = blame_host
+        self._report = reports
+        self._packet_length = packet_length
         current_a = tables.CURRENT_A | {
             tables.SLEEP: self._silicon.sleep_a,
             TX: tables.transmit_current_a(section.power_dbw),
@@ -53,8 +69,9 @@ class Core:
         self._power_w = {state: amps * tables.SUPPLY_V for state, amps in current_a.items()}
         self.pending = Pending()
         framing = section.bit_rate, section.emulator.preamble_bytes
-        self.receiver = Receiver(self.pending, *framing, rng)
+        self.receiver = Receiver(self.pending, *framing, rng, reports.not_modelled)
         self._transmitter = Transmitter(self.pending, *framing)
+        self._interrupts = Interrupts(self.pending, self._transmitter, self.receiver)
         self._sending = self._underflow_due = False
         self._last_frame_end_s = -math.inf
         self.underflow_excused = False
@@ -68,6 +85,8 @@ class Core:
     def reset(self, state: int, now_s: float) -> None:
         self.enter(state, now_s)
         self.setup = Setup(self._silicon)
+        self._pins = Pins()
+        self._booted_s = now_s
         self._transmitter.empty()
         self.receiver.fifo.clear()
         self.pending.ph = self.pending.modem = self.pending.chip = 0
@@ -111,10 +130,7 @@ class Core:
             self.refuse(frame, error, now_s)
             return b"", now_s + COMMAND_S
         if opcode == _POWER_UP:
-            silicon = self._silicon
-            return b"", now_s + (
-                silicon.patched_power_up_s if setup.patched else silicon.power_up_s
-            )
+            return b"", self._booted_s
         return reply, now_s + COMMAND_S
 
     def refuse(self, frame: bytes, error: CommandError, now_s: float) -> None:
@@ -122,13 +138,14 @@ class Core:
         self.pending.chip |= packets.CMD_ERROR
         self._last_error = bytes([error.code, opcode])
         name = next((known.name for known in Command if known == opcode), f"command {opcode:02X}")
-        self._blame_host(now_s, f"{name} refused: {error}")
+        self._report.misuse(now_s, f"{name} refused: {error}")
 
-    def write_tx_fifo(self, data: bytes, now_s: float) -> None:
-        if not self._transmitter.write(data, now_s):
-            self._blame_host(now_s, "the TX FIFO overflowed")
+    def write_tx_fifo(self, data: bytes, now_s: float) -> bool:
+        """False if some of `data` did not fit."""
+        fitted = self._transmitter.write(data, now_s)
         if self.state == TX:
             self.next_event_s = self._transmitter.stop_s
+        return fitted
 
     def force_underflow(self, now_s: float) -> None:
         if self.state == TX:
@@ -138,17 +155,40 @@ class Core:
             self._underflow_due = True
 
     def fast_registers(self, now_s: float) -> bytes:
-        flags = self._flags(now_s)
+        flags = self._take_flags(b"\xff\xff\xff", now_s)
         # The modes number each status before its pending flags; the reply has them after.
         by_mode = [0, *(flags[i ^ 1] for i in range(8)), self.state, self.receiver.latched_rssi]
         modes = (self.setup.properties[tables.FRR_CTL, i] for i in range(4))
         return bytes(by_mode[mode] if mode < len(by_mode) else 0 for mode in modes)
+
+    def nirq(self, now_s: float) -> Level:
+        if self._pins.nirq_mode != Mode.NIRQ:
+            return Level(self._pins.nirq_mode != Mode.DRIVE0, math.inf)
+        if now_s < self._booted_s:
+            return Level(True, self._booted_s)
+        if self._interrupts.asserted(self.setup, now_s):
+            return Level(False, math.inf)
+        if self.state == RX:
+            _, modem, _ = self._interrupts.enabled(self.setup)
+            change_s = self.receiver.quiet_until_s(now_s, sync_counts=modem > 0)
+        else:
+            change_s = min(self.next_event_s, self._transmitter.almost_empty_s)
+        return Level(True, change_s - _ROUNDING_S)
 
     def _command_sets(self) -> tuple[dict[int, Handler], ...]:
         """What the chip accepts after a reset, after POWER_UP, and after a valid array."""
 
         def of_setup(method: Callable[[Setup, bytes], bytes]) -> Handler:
             return lambda frame, now_s: method(self.setup, frame)
+
+        def audited(code: int, handler: Handler) -> Handler:
+            def run(frame: bytes, now_s: float) -> bytes:
+                reply = handler(frame, now_s)
+                for feature in UNMODELLED[code](frame, self.setup):
+                    self._report.not_modelled(now_s, feature)
+                return reply
+
+            return run if code in UNMODELLED else handler
 
         at_boot: dict[int, Handler] = {
             **dict.fromkeys(tables.PATCH_COMMANDS, of_setup(Setup.patch)),
@@ -162,7 +202,7 @@ class Core:
         powered_up = at_boot | {
             Command.SET_PROPERTY: of_setup(Setup.set_property),
             Command.GET_PROPERTY: of_setup(Setup.get_property),
-            Command.GPIO_PIN_CFG: of_setup(Setup.gpio_pin_cfg),
+            Command.GPIO_PIN_CFG: self._gpio_pin_cfg,
             Command.GET_ADC_READING: of_setup(Setup.get_adc_reading),
             Command.EZCONFIG_CHECK: of_setup(Setup.ezconfig_check),
             tables.WRITE_TX_FIFO: of_setup(Setup.write_array),
@@ -177,9 +217,11 @@ class Core:
             Command.CHANGE_STATE: self._change_state,
         }
         if self._silicon.is_c2:
-            configured[Command.PACKET_INFO] = lambda frame, now_s: bytes(2)  # No variable field.
+            configured[Command.PACKET_INFO] = lambda frame, now_s: bytes(2)
         sets = at_boot, powered_up, configured
-        return tuple({int(code): handler for code, handler in each.items()} for each in sets)
+        return tuple(
+            {int(code): audited(code, handler) for code, handler in each.items()} for each in sets
+        )
 
     def _why_not(self, frame: bytes, accepted_now: bool) -> CommandError:
         if accepted_now:
@@ -195,8 +237,19 @@ class Core:
 
     def _power_up(self, frame: bytes, now_s: float) -> bytes:
         self.setup.power_up(frame)
+        silicon = self._silicon
+        busy_s = silicon.patched_power_up_s if self.setup.patched else silicon.power_up_s
+        self._booted_s = now_s + busy_s
         self.pending.chip |= packets.CHIP_READY
         return b""
+
+    def _gpio_pin_cfg(self, frame: bytes, now_s: float) -> bytes:
+        reply = self._pins.configure(
+            frame, self.state, self._interrupts.asserted(self.setup, now_s)
+        )
+        for feature in self._pins.unmodelled(frame):
+            self._report.not_modelled(now_s, feature)
+        return reply
 
     def _fifo_info(self, frame: bytes, now_s: float) -> bytes:
         if len(frame) > 1 and frame[1]:
@@ -231,7 +284,7 @@ class Core:
             raise CommandError(Error.BAD_ARGUMENT, "delayed and repeated starts are not emulated")
         self._tx_arguments = arguments
         if condition & _RESEND:
-            self._transmitter.rewind()
+            self._transmitter.rewind(now_s)
         self._begin_frame(now_s)
         return b""
 
@@ -255,10 +308,18 @@ class Core:
             tuned_s = now_s + tables.TO_RX_S.get(self.state, tables.TURN_AROUND_S)
             self._channel, length = self._rx_arguments[0], self._rx_arguments[3]
             self.enter(RX_TUNE, now_s)
-            self.receiver.listen(tuned_s, self._channel, length or packets.LONGEST_PAYLOAD)
+            self.receiver.listen(
+                tuned_s, self._channel, length or self._default_length(now_s), length > 0
+            )
             self.next_event_s = tuned_s
         else:
             self.enter(state, now_s)
+
+    def _default_length(self, now_s: float) -> int:
+        if 0 < self._packet_length <= packets.LONGEST_PAYLOAD:
+            return self._packet_length
+        self._report.not_modelled(now_s, f"a configured length of {self._packet_length} bytes")
+        return packets.LONGEST_PAYLOAD
 
     def _set_state(self, state: int, now_s: float) -> None:
         self.state = state
@@ -267,9 +328,9 @@ class Core:
 
     def _begin_frame(self, now_s: float) -> None:
         if now_s - self._last_frame_end_s < tables.SHORTEST_GAP_S:
-            self._blame_host(now_s, "a frame was started within 500 us of the last")
+            self._report.misuse(now_s, "a frame was started within 500 us of the last")
         self._channel, condition, _, length = self._tx_arguments[:4]
-        limit = length = length or packets.LONGEST_PAYLOAD
+        limit = length = length or self._default_length(now_s)
         self.underflow_excused = self._underflow_due
         if self._underflow_due:
             self._underflow_due = False
@@ -290,7 +351,7 @@ class Core:
         self._transmitter.empty()
         self.enter(READY, now_s)
         if not self.underflow_excused:
-            self._blame_host(now_s, UNDERFLOW_MESSAGE)
+            self._report.lateness(now_s, UNDERFLOW_MESSAGE)
 
     def _end_frame(self, now_s: float) -> bool:
         self._sending = False
@@ -301,29 +362,8 @@ class Core:
         self._on_air(transmission)
         return transmission.complete
 
-    def _flags(self, now_s: float) -> bytes:
-        """The reply to GET_INT_STATUS: pending then live, for the summary and each group."""
-        ph = 0
-        if self._transmitter.space(now_s) >= packets.THRESHOLD_BYTES:
-            ph = packets.TX_FIFO_ALMOST_EMPTY
-        if len(self.receiver.fifo) >= packets.THRESHOLD_BYTES:
-            ph |= packets.RX_FIFO_ALMOST_FULL
-        modem = packets.SYNC_DETECT if self.state == RX and self.receiver.current_rssi else 0
-        chip = packets.CHIP_READY if self.setup.powered_up else 0
-        pending = self.pending
-        any_pending = (pending.ph > 0) | (pending.modem > 0) << 1 | (pending.chip > 0) << 2
-        any_live = (ph > 0) | (modem > 0) << 1 | (chip > 0) << 2
-        return bytes(
-            (any_pending, any_live, pending.ph, ph, pending.modem, modem, pending.chip, chip)
-        )
-
     def _take_flags(self, keep: bytes, now_s: float) -> bytes:
-        flags = self._flags(now_s)
-        pending = self.pending
-        pending.ph &= keep[0]
-        pending.modem &= keep[1]
-        pending.chip &= keep[2]
-        return flags
+        return self._interrupts.take(keep, self.setup, self.state, now_s)
 
     def _get_int_status(self, frame: bytes, now_s: float) -> bytes:
         return self._take_flags(frame[1:].ljust(3, b"\0"), now_s)

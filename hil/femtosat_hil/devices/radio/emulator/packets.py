@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,6 +55,14 @@ class Transmitter:
             self._pending.ph |= TX_FIFO_ALMOST_EMPTY
         return space
 
+    @property
+    def almost_empty_s(self) -> float:
+        """When the FIFO will drain to its threshold, if nothing more is written."""
+        if not self._above_threshold:
+            return math.inf
+        excess = len(self._written) - (FIFO_BYTES - THRESHOLD_BYTES)
+        return self._payload_s + (excess - 1) * self._byte_s
+
     def write(self, data: bytes, now_s: float) -> bool:
         """False if some of `data` did not fit."""
         space = self.space(now_s)
@@ -68,8 +77,9 @@ class Transmitter:
     def empty(self) -> None:
         self._written.clear()
 
-    def rewind(self) -> None:
+    def rewind(self, now_s: float) -> None:
         """Put the last frame back, as far as the FIFO still holds it."""
+        self.space(now_s)  # Latches the flag, whether or not anyone has looked.
         self._written[:0] = self._last_payload[-FIFO_BYTES:]
         del self._written[FIFO_BYTES:]
 
@@ -85,6 +95,7 @@ class Transmitter:
         if now_s >= self.stop_s:
             sent = min(len(self._written), self._limit)
         else:
+            self.space(now_s)
             sent = math.floor((now_s - self._payload_s) / self._byte_s)
         payload = self._last_payload = bytes(self._written[: max(sent, 0)])
         del self._written[: len(payload)]
@@ -114,18 +125,25 @@ class Receiver:
     """Locks on to a frame if it was listening in time to see its preamble."""
 
     def __init__(
-        self, pending: Pending, bit_rate: float, preamble_bytes: int, rng: np.random.Generator
+        self,
+        pending: Pending,
+        bit_rate: float,
+        preamble_bytes: int,
+        rng: np.random.Generator,
+        not_modelled: Callable[[float, str], None],
     ) -> None:
         self.fifo = bytearray()
         self.latched_rssi = 0
         self._pending = pending
         self._rng = rng
+        self._not_modelled = not_modelled
         self._byte_s = 8 / bit_rate
         self._lead_s = (preamble_bytes + len(SYNC_WORD)) * self._byte_s
         self._lock_s = (min(preamble_bytes, PREAMBLE_TO_DETECT) + len(SYNC_WORD)) * self._byte_s
         self._signals: list[_Signal] = []
         self._since_s = math.inf
         self._channel = self._length = self._arrived = 0
+        self._length_given = True
         self._locked: _Signal | None = None
 
     @property
@@ -135,8 +153,9 @@ class Receiver:
     def hear(self, payload: bytes, start_s: float, channel: int, rssi_dbm: float) -> None:
         bisect.insort(self._signals, _Signal(start_s + self._lead_s, channel, payload, rssi_dbm))
 
-    def listen(self, since_s: float, channel: int, length: int) -> None:
+    def listen(self, since_s: float, channel: int, length: int, length_given: bool) -> None:
         self._since_s, self._channel, self._length = since_s, channel, length
+        self._length_given = length_given
         self._locked = None
         self.latched_rssi = 0
 
@@ -158,7 +177,27 @@ class Receiver:
         self._locked = None
         return payload_s + arrived * self._byte_s
 
+    def quiet_until_s(self, now_s: float, sync_counts: bool) -> float:
+        """No flag is raised before this, even by a frame that starts now and is not yet heard."""
+        if self._locked:
+            payload_s, arrived = self._locked.payload_s, self._arrived
+        else:
+            next_s = self._signals[0].payload_s if self._signals else math.inf
+            payload_s, arrived = min(next_s, now_s + self._lead_s), 0
+            if sync_counts:
+                return payload_s
+        level = len(self.fifo)
+        mark = THRESHOLD_BYTES if level < THRESHOLD_BYTES else FIFO_BYTES + 1
+        return payload_s + min(arrived + mark - level, self._length) * self._byte_s
+
     def _lock(self, signal: _Signal) -> None:
+        # Only the array knows whether the length is variable. It matters when the two differ.
+        if not self._length_given and len(signal.payload) != self._length:
+            self._not_modelled(
+                signal.payload_s,
+                f"variable-length reception (START_RX gave no length, the configuration's is "
+                f"{self._length}, and a packet of {len(signal.payload)} bytes came)",
+            )
         # With a fixed length, the chip goes on demodulating noise after a short frame.
         noise = self._rng.bytes(max(self._length - len(signal.payload), 0))
         self._locked = signal._replace(payload=signal.payload + noise)

@@ -6,6 +6,7 @@ Each public method is a command. It takes the whole frame, opcode first, and ret
 from femtosat_hil.devices.radio.emulator.tables import (
     PATCH_FIRST,
     SUPPLY_V,
+    SYNC_AFTER_ARRAY,
     CommandError,
     Error,
     Silicon,
@@ -25,7 +26,6 @@ class Setup:
         self.configured = False
         self._silicon = silicon
         self._array = b""
-        self._pins = bytes(7)
 
     def part_info(self, frame: bytes) -> bytes:
         return self._silicon.part_info
@@ -66,13 +66,6 @@ class Setup:
     def get_property(self, frame: bytes) -> bytes:
         return bytes(self.properties[key] for key in self._property_keys(frame, 16))
 
-    def gpio_pin_cfg(self, frame: bytes) -> bytes:
-        """The pins' modes are kept, and their levels read low."""
-        asked = frame[1:8].ljust(7, b"\0")
-        modes = (new if new & 0x3F else old for new, old in zip(asked, self._pins, strict=True))
-        self._pins = bytes(mode & 0x7F for mode in modes)[:6] + asked[6:]
-        return self._pins
-
     def get_adc_reading(self, frame: bytes) -> bytes:
         """Only the supply is measured."""
         wanted = len(frame) > 1 and frame[1] & 0x08
@@ -93,7 +86,10 @@ class Setup:
         self.configured = (
             len(frame) == 3 and len(array) in _ARRAY_LENGTHS and _crc(array + frame[1:]) == 0
         )
-        return _VALID if self.configured else _BAD_CHECKSUM
+        if not self.configured:
+            return _BAD_CHECKSUM
+        self.properties.update(SYNC_AFTER_ARRAY)
+        return _VALID
 
     def _property_keys(self, frame: bytes, most: int) -> list[tuple[int, int]]:
         if len(frame) < 4 or not 1 <= frame[2] <= most:

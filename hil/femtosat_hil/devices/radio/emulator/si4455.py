@@ -1,15 +1,19 @@
 """An Si4455 on an SPI bus: its pins, its handshake, its supply and the ways it breaks."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import cycle, repeat
 from typing import ClassVar
 
 import numpy as np
 
-from femtosat_hil.board.chip import Chip, FaultKind
+from femtosat_hil.board.chip import FaultKind
+from femtosat_hil.board.targets import Level
+from femtosat_hil.devices.flash.emulator.bytewise import BytewiseChip, HeldFrame
 from femtosat_hil.devices.radio.emulator import tables
-from femtosat_hil.devices.radio.emulator.core import Core
-from femtosat_hil.devices.radio.emulator.packets import FIFO_UNDERFLOW_OVERFLOW
+from femtosat_hil.devices.radio.emulator.core import Core, Reports
+from femtosat_hil.devices.radio.emulator.packets import FIFO_UNDERFLOW_OVERFLOW, LONGEST_PAYLOAD
 from femtosat_hil.devices.radio.emulator.tables import (
     FRR_READS,
     OFF,
@@ -25,10 +29,12 @@ from femtosat_hil.devices.radio.table import Radio
 from femtosat_hil.world.link import Transmission
 
 _REPLY_BYTES = 16
+_OVERFLOW = "the TX FIFO overflowed"
+_TOO_SOON = CommandError(Error.BUSY, "it came before CTS")
 _JUNK = b"\xa5"  # Past the end of a reply, where zeros would flatter a driver that reads on.
 
 
-class Si4455Emulator(Chip):
+class Si4455Emulator(BytewiseChip):
     """Starts with SDN high, and returns to that after a power cut, as with a pull-up."""
 
     FAULTS: ClassVar[Mapping[str, FaultKind]] = {
@@ -38,13 +44,20 @@ class Si4455Emulator(Chip):
         "latch_up": FaultKind("Silent and drawing 100 mA until SDN goes high", lasts=False),
         "dead": FaultKind("Silent and drawing nothing; unconfigured if it returns"),
     }
+    UNDRIVEN = 0x00
 
     def __init__(
-        self, section: Radio, rng: np.random.Generator, on_air: Callable[[Transmission], None]
+        self,
+        section: Radio,
+        rng: np.random.Generator,
+        on_air: Callable[[Transmission], None],
+        packet_length: int = LONGEST_PAYLOAD,
     ) -> None:
+        """`packet_length` is the array's, which START_TX and START_RX use if they are given 0."""
         super().__init__("radio")
         self._silicon = tables.REVISIONS[section.emulator.revision]
-        self._core = Core(section, rng, on_air, self._draw, self._blame_host)
+        reports = Reports(self._blame_host, partial(self._violate, late=True), self._not_modelled)
+        self._core = Core(section, rng, on_air, self._draw, reports, packet_length)
         self._spi_byte_s = 8 / section.spi_hz
         self._bus_problem = ""
         self._powered = True
@@ -85,14 +98,17 @@ class Si4455Emulator(Chip):
                 miso = b"\0\xff" + self._reply.ljust(_REPLY_BYTES, _JUNK) * (count // 16 + 1)
             return miso[:count]
         if opcode == WRITE_TX_FIFO and core.setup.configured:
-            core.write_tx_fifo(mosi[1:], now_s)
+            if not core.write_tx_fifo(mosi[1:], now_s):
+                self._blame_host(now_s, _OVERFLOW)
         elif opcode == READ_RX_FIFO:
-            return b"\0" + self._read_rx_fifo(count - 1, now_s)
+            data = self._read_rx_fifo(count - 1)
+            self._check_rx_read(count - 1, len(data), now_s)
+            return b"\0" + data.ljust(count - 1, b"\0")
         elif opcode in FRR_READS:
             registers = core.fast_registers(now_s) * (count // 4 + 2)
             return b"\0" + registers[FRR_READS.index(opcode) :][: count - 1]
         elif self._hung_command or now_s - count * self._spi_byte_s < self._cts_s:
-            core.refuse(mosi, CommandError(Error.BUSY, "it came before CTS"), now_s)
+            core.refuse(mosi, _TOO_SOON, now_s)
         elif self._no_cts:
             self._hung_command = mosi
         else:
@@ -119,9 +135,16 @@ class Si4455Emulator(Chip):
         """Put a frame on the antenna, its preamble starting at `start_s`. Leave out the marker."""
         self._core.receiver.hear(payload, start_s, channel, rssi_dbm)
 
-    def energy_j(self, now_s: float) -> float:
+    def nirq(self, now_s: float) -> Level:
+        """The nIRQ pin, which a pull-up holds high while the chip is off or silent.
+
+        How long it stays steady allows for any frame, heard later, that starts from `now_s` on.
+        """
         self._core.catch_up(now_s)
-        return super().energy_j(now_s)
+        return self._core.nirq(now_s)
+
+    def catch_up(self, now_s: float) -> None:
+        self._core.catch_up(now_s)
 
     def power_off(self, now_s: float) -> None:
         self._powered = False
@@ -180,14 +203,91 @@ class Si4455Emulator(Chip):
         self._attentive = True
         return True
 
-    def _read_rx_fifo(self, count: int, now_s: float) -> bytes:
+    def _follow(self, frame: HeldFrame) -> Iterator[int]:
+        if (opcode := frame.byte) is None:
+            return
+        core, first = self._core, self._first_transfer
+        start_s = max(frame.selected_s, frame.now_s - self._spi_byte_s)
+        core.catch_up(frame.now_s)
+        if not self._attends(start_s, frame.now_s):
+            return
+        if core.state == SLEEP:
+            core.enter(SPI_ACTIVE, frame.now_s)
+
+        command = b""
+        if opcode == READ_CMD_BUFF:
+            yield from self._follow_poll(frame)
+        elif opcode == WRITE_TX_FIFO and core.setup.configured:
+            yield from self._follow_tx_fifo(frame)
+        elif opcode == READ_RX_FIFO:
+            yield from self._follow_rx_fifo(frame)
+        elif opcode in FRR_READS:
+            yield 0
+            for place, _ in enumerate(frame, FRR_READS.index(opcode)):
+                core.catch_up(frame.now_s)
+                yield core.fast_registers(frame.now_s)[place % 4]
+        else:
+            command = yield from frame.answer(repeat(0))
+
+        core.catch_up(frame.now_s)
+        self._first_transfer = first  # Only now is its length known.
+        self._attentive = False
+        if not self._attends(frame.selected_s if first else start_s, frame.now_s) or not command:
+            return
+        if self._hung_command or start_s < self._cts_s:
+            core.refuse(command, _TOO_SOON, frame.now_s)
+        elif self._no_cts:
+            self._hung_command = command
+        else:
+            self._reply, self._cts_s = core.execute(command, frame.now_s)
+
+    def _follow_poll(self, frame: HeldFrame) -> Iterator[int]:
+        opcode_s = frame.now_s
+        yield 0
+        # CTS is sampled once, as its byte begins. A busy chip has to be asked in a new frame.
+        if self._no_cts or max(opcode_s, frame.now_s - self._spi_byte_s) < self._cts_s:
+            yield from frame.send(repeat(0))
+        else:
+            yield from frame.send(b"\xff")
+            yield from frame.send(cycle(self._reply.ljust(_REPLY_BYTES, _JUNK)))
+
+    def _follow_tx_fifo(self, frame: HeldFrame) -> Iterator[int]:
+        overflowed = False
+        for place, byte in enumerate(frame):
+            self._core.catch_up(frame.now_s)
+            fitted = self._core.write_tx_fifo(bytes([byte] if place else []), frame.now_s)
+            if not fitted and not overflowed:
+                overflowed = True
+                self._blame_host(frame.now_s, _OVERFLOW)
+            yield 0
+
+    def _follow_rx_fifo(self, frame: HeldFrame) -> Iterator[int]:
+        yield 0
+        asked = found = 0
+        for _ in frame:
+            self._core.catch_up(frame.now_s)
+            data = self._read_rx_fifo(1)
+            asked, found = asked + 1, found + len(data)
+            yield data[0] if data else 0
+        self._check_rx_read(asked, found, frame.now_s)
+
+    def _follow_after_reset(self, frame: HeldFrame) -> Iterator[int]:
+        """The rest of a frame is lost, and it is the host's doing if the host used SDN."""
+        if frame.byte is not None:
+            self._attends(frame.selected_s, frame.now_s)
+            yield 0
+
+    def _read_rx_fifo(self, count: int) -> bytes:
         fifo = self._core.receiver.fifo
         data = bytes(fifo[:count])
         del fifo[:count]
         if len(data) < count:
             self._core.pending.chip |= FIFO_UNDERFLOW_OVERFLOW
-            self._blame_host(now_s, f"read {count} bytes from an RX FIFO holding {len(data)}")
-        return data.ljust(count, b"\0")
+        return data
+
+    def _check_rx_read(self, asked: int, found: int, now_s: float) -> None:
+        if found < asked:
+            self._blame_host(now_s, f"read {asked} bytes from an RX FIFO holding {found}")
 
     def _shut_down(self, now_s: float) -> None:
         self._core.catch_up(now_s)
@@ -197,6 +297,7 @@ class Si4455Emulator(Chip):
     def _reset(self, now_s: float, state: int = SPI_ACTIVE) -> None:
         """Forget everything, and draw what the pins and faults now allow."""
         self._core.reset(OFF if self._shutdown_since_s is not None else state, now_s)
+        self._abandon_frame(self._follow_after_reset(self._frame))
         self._attentive = False
         self._hung_command = None
         self._reply, self._cts_s = b"", now_s

@@ -88,18 +88,23 @@ def _run(group: int, first: int, values: str) -> Properties:
     return {(group, first + i): value for i, value in enumerate(bytes.fromhex(values))}
 
 
-INT_CTL, FRR_CTL = 0x01, 0x02
+INT_CTL, FRR_CTL, SYNC, PA, EZCONFIG, MATCH, FREQ_CONTROL = 0x01, 0x02, 0x11, 0x22, 0x24, 0x30, 0x40
 
 _COMMON_PROPERTIES = (
     _run(INT_CTL, 0, "04 00 00 04")
     | _run(FRR_CTL, 0, "01 02 09 00")
-    | _run(0x11, 0, "01 2D D4 2D D4")
-    | _run(0x22, 1, "7F")
-    | _run(0x24, 0, "02")
-    | _run(0x24, 3, "40")
-    | _run(0x40, 0, "3C 08 00 00 00 00")
+    | _run(SYNC, 0, "01 2D D4 2D D4")
+    | _run(PA, 1, "7F")
+    | _run(EZCONFIG, 0, "02")
+    | _run(EZCONFIG, 3, "40")
+    | _run(FREQ_CONTROL, 0, "3C 08 00 00 00 00")
 )
-_B1_PROPERTIES = _run(0x22, 2, "00 5D 00 23") | _run(0x30, 0, "00" * 12) | _run(0x40, 6, "20 FF")
+_B1_PROPERTIES = (
+    _run(PA, 2, "00 5D 00 23") | _run(MATCH, 0, "00" * 12) | _run(FREQ_CONTROL, 6, "20 FF")
+)
+
+SYNC_AFTER_ARRAY = _run(SYNC, 0, "03 58 F3 3F B8")
+"""Four bytes, 1A CF FC 1D on the air: each register is sent least significant bit first."""
 
 
 class Silicon(NamedTuple):
