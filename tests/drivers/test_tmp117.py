@@ -85,12 +85,54 @@ def test_soft_reset(rig):
     assert rig.violations() == []
 
 
-def test_haste_after_a_soft_reset(rig):
+def test_haste_after_a_soft_reset_is_answered_but_a_write_is_lost(rig):
     rig.send("01 0002")
-    rig.clock.sleep(0.001)
-    with pytest.raises(DeviceError, match="no acknowledge"):
-        rig.send("01 00a0")
-    assert rig.violations() == ["addressed within 2 ms of a soft reset"]
+    assert rig.send("01", 2) == "0220"
+    rig.send("01 0400")
+    assert rig.violations() == ["addressed within 2 ms of a soft reset"] * 2
+    assert rig.read_k() == pytest.approx(293.19, abs=0.015)
+
+
+def alerts_at(rig, temp_c):
+    """The high and low flags, in two reads one after the other."""
+    rig.world.change(start_k=273.15 + temp_c)
+    rig.clock.sleep(0.3)
+    return [int(rig.send("01", 2), 16) >> 14 for _ in range(2)]
+
+
+def set_limits(rig):
+    rig.send("02 0f00")  # 30 C
+    rig.send("03 fb00")  # -10 C
+
+
+def test_in_alert_mode_reading_the_configuration_clears_the_flags(rig):
+    set_limits(rig)
+    seen = [alerts_at(rig, temp_c) for temp_c in (20, 31, 31, 20, -11)]
+    assert seen == [[0, 0], [2, 0], [2, 0], [0, 0], [1, 0]]
+
+
+def test_in_therm_mode_the_high_flag_holds_until_below_the_low_limit(rig):
+    set_limits(rig)
+    rig.send("01 00b0")
+    seen = [alerts_at(rig, temp_c) for temp_c in (20, 31, 20, -11, 20)]
+    assert seen == [[0, 0], [2, 2], [2, 2], [0, 0], [0, 0]]
+
+
+def test_an_alert_outlasts_its_cause_a_read_of_the_result_and_a_write():
+    rig = ThermometerRig(AnalyticWorld(temp_k=308, k_per_s=-1))
+    set_limits(rig)
+    rig.clock.sleep(20)
+    assert rig.thermometer.read_k() < 290
+    rig.send("01 0400")
+    assert rig.send("01", 2) == "8400"
+
+
+def test_catching_up_latches_an_alert_before_the_world_changes(rig):
+    set_limits(rig)
+    rig.world.change(start_k=320)
+    rig.clock.sleep(1)
+    rig.chip.catch_up(rig.clock.time_s)
+    assert alerts_at(rig, 20) == [2, 0]
 
 
 @pytest.mark.parametrize(
@@ -99,6 +141,7 @@ def test_haste_after_a_soft_reset(rig):
         ("00 1234", 0, "wrote to TEMP_RESULT, which must be left alone"),
         ("04 8000", 0, "wrote to EEPROM_UL, which must be left alone"),
         ("01 02", 0, "wrote 1 bytes to CONFIGURATION, not 2"),
+        ("01 0224", 0, "the ALERT pin is not modelled by the emulator"),
         ("00", 4, "read 4 bytes of a 2-byte register"),
     ],
 )

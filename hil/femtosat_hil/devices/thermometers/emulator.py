@@ -1,9 +1,9 @@
 """The TMP117 thermometer, as its bus sees it."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from enum import IntEnum
+from math import inf, sqrt
 from typing import ClassVar
 
 import numpy as np
@@ -39,6 +39,9 @@ _RESET_VALUES: dict[int, int] = dict.fromkeys(map(int, Register), 0) | {
 _RESULT, _CONFIGURATION = int(Register.TEMP_RESULT), int(Register.CONFIGURATION)
 _PLAINLY_WRITABLE = (Register.THIGH_LIMIT, Register.TLOW_LIMIT, Register.TEMP_OFFSET)
 _DATA_READY, _WRITABLE_BITS, _SOFT_RESET, _MODE_BITS = 0x2000, 0x0FFC, 0x0002, 0x0C00
+_HIGH_ALERT, _LOW_ALERT, _THERM_MODE, _ALERT_PIN_BITS = 0x8000, 0x4000, 0x0010, 0x000C
+_ALERTS = _HIGH_ALERT | _LOW_ALERT
+_MOST_UNREAD_COMPARED = 4096
 _SHUTDOWN, _ONE_SHOT = 0x0400, 0x0C00
 _CYCLES_S = (0.0155, 0.125, 0.25, 0.5, 1.0, 4.0, 8.0, 16.0)
 _AVERAGING = ((1, 0.0155), (8, 0.125), (32, 0.5), (64, 1.0))
@@ -73,7 +76,7 @@ class Tmp117Emulator(Chip):
             return None
         if now_s < self._awake_s:
             self._violate(now_s, "addressed within 2 ms of a soft reset")
-            return None
+            data = data[:1]  # It answers, but the reset overwrites whatever is written.
         if now_s >= self._ready_s:
             self._convert(now_s)
         if data:
@@ -86,8 +89,11 @@ class Tmp117Emulator(Chip):
         if not read_count:
             return b""
         value = self._registers[self._pointer].to_bytes(2)
-        if self._pointer <= _CONFIGURATION:
+        if self._pointer == _RESULT:
             self._registers[_CONFIGURATION] &= ~_DATA_READY
+        elif self._pointer == _CONFIGURATION:
+            latched = 0 if self._registers[_CONFIGURATION] & _THERM_MODE else _ALERTS
+            self._registers[_CONFIGURATION] &= ~(_DATA_READY | latched)
         if read_count > 2:
             self._violate(now_s, f"read {read_count} bytes of a 2-byte register")
             return value.ljust(read_count, b"\xff")
@@ -95,7 +101,7 @@ class Tmp117Emulator(Chip):
 
     def power_off(self, now_s: float) -> None:
         self._powered = False
-        self._ready_s = math.inf
+        self._ready_s = inf
         self._draw(now_s, 0.0)
         self._check_health()
 
@@ -105,10 +111,10 @@ class Tmp117Emulator(Chip):
             self._reset(now_s)
             self._check_health()
 
-    def energy_j(self, now_s: float) -> float:
-        if now_s >= self._ready_s and self._period_s == math.inf:
+    def catch_up(self, now_s: float) -> None:
+        # Otherwise a result leaves no trace until it is read, and can wait until then.
+        if now_s >= self._ready_s and (self._period_s == inf or self._has_limits):
             self._convert(now_s)
-        return super().energy_j(now_s)
 
     def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
         self._faults[kind] += 1
@@ -127,9 +133,9 @@ class Tmp117Emulator(Chip):
 
     def _reset(self, now_s: float) -> None:
         self._registers = dict(_RESET_VALUES)
-        self._awake_s = -math.inf
+        self._awake_s = -inf
         self._pointer = _RESULT
-        self._offset_counts = 0
+        self._apply_registers()
         self._configure(_RESET_VALUES[_CONFIGURATION], now_s)
 
     def _write(self, data: bytes, now_s: float) -> None:
@@ -141,31 +147,46 @@ class Tmp117Emulator(Chip):
             self._reset(now_s)
             self._awake_s = now_s + _SOFT_RESET_S
         elif register is Register.CONFIGURATION:
-            self._configure(value & _WRITABLE_BITS, now_s)
+            if value & _ALERT_PIN_BITS:
+                self._not_modelled(now_s, "the ALERT pin")
+            kept = _HIGH_ALERT if value & _THERM_MODE else _ALERTS
+            self._configure(value & _WRITABLE_BITS | self._registers[register] & kept, now_s)
         elif register in _PLAINLY_WRITABLE:
             self._registers[register] = value
-            if register is Register.TEMP_OFFSET:
-                self._offset_counts = int.from_bytes(data, signed=True)
+            self._apply_registers()
         elif register is not Register.EEPROM_UL or value:
             self._violate(now_s, f"wrote to {register.name}, which must be left alone")
+
+    def _apply_registers(self) -> None:
+        registers = self._registers
+        self._high_counts, self._low_counts, self._offset_counts = (
+            int.from_bytes(registers[register].to_bytes(2), signed=True)
+            for register in _PLAINLY_WRITABLE
+        )
+        self._has_limits = any(
+            registers[limit] != _RESET_VALUES[limit]
+            for limit in (Register.THIGH_LIMIT, Register.TLOW_LIMIT)
+        )
 
     def _configure(self, value: int, now_s: float) -> None:
         self._registers[_CONFIGURATION] = value
         count, self._active_s = _AVERAGING[value >> 5 & 3]
-        self._noise_k = _CONVERSION_NOISE_K / math.sqrt(count)
+        self._noise_k = _CONVERSION_NOISE_K / sqrt(count)
         self._ready_s = now_s + self._active_s
         self._period_s = max(self._active_s, _CYCLES_S[value >> 7 & 7])
         duty = self._active_s / self._period_s
         current_a = duty * _CONVERTING_A + (1 - duty) * _STANDBY_A
         if value & _MODE_BITS == _SHUTDOWN:
-            self._ready_s, current_a = math.inf, _SHUTDOWN_A
+            self._ready_s, current_a = inf, _SHUTDOWN_A
         elif value & _MODE_BITS == _ONE_SHOT:
-            self._period_s, current_a = math.inf, _CONVERTING_A
+            self._period_s, current_a = inf, _CONVERTING_A
         self._draw(now_s, _SUPPLY_V * current_a)
 
     def _convert(self, now_s: float) -> None:
         """Hold the newest result that is finished by `now_s`."""
         end_s = now_s - (now_s - self._ready_s) % self._period_s
+        if self._has_limits:
+            self._compare_unread(end_s)
         self._ready_s = end_s + self._period_s
         temp_k = self._temp_k.mean(0, end_s - self._active_s / 2, 0.0)
         temp_k += self.offset_k + self._noise_k * next(self._noise)
@@ -174,6 +195,23 @@ class Tmp117Emulator(Chip):
             counts = 0x7FFF if counts > 0 else -0x7FFF
         registers = self._registers
         registers[_RESULT] = counts & 0xFFFF
-        if self._period_s == math.inf:
+        if not self._low_counts <= counts <= self._high_counts:
+            self._compare(counts)
+        if self._period_s == inf:
             self._configure(registers[_CONFIGURATION] & ~_MODE_BITS | _SHUTDOWN, end_s)
         registers[_CONFIGURATION] |= _DATA_READY
+
+    def _compare_unread(self, end_s: float) -> None:
+        """The results overwritten before `end_s` raise alerts too. They are taken without noise."""
+        count = min(round((end_s - self._ready_s) / self._period_s), _MOST_UNREAD_COMPARED)
+        for time_s in np.linspace(self._ready_s, end_s, count, endpoint=False).tolist():
+            temp_k = self._temp_k.mean(0, time_s - self._active_s / 2, 0.0) + self.offset_k
+            self._compare(round((temp_k - 273.15) * 128) + self._offset_counts)
+
+    def _compare(self, counts: int) -> None:
+        flags = self._registers[_CONFIGURATION]
+        if counts < self._low_counts:
+            flags = flags & ~_HIGH_ALERT if flags & _THERM_MODE else flags | _LOW_ALERT
+        if counts > self._high_counts:
+            flags |= _HIGH_ALERT
+        self._registers[_CONFIGURATION] = flags
