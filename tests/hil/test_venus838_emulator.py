@@ -114,6 +114,10 @@ def test_commands_are_acknowledged_before_they_are_answered():
         (framed(b"\x05\x00\x09\x00"), [b"\x84\x05"], "out of range"),
         (framed(b"\x09\x01\x00")[:-3] + b"\xff\r\n", [], "checksum"),
         (b"\xa0\xa1\xff\xff", [], "claims a payload"),
+        (framed(b"\x0e\x05\x00"), [b"\x84\x0e"], "5 fixes a second is not modelled"),
+        (framed(b"\x39\x01\x00"), [b"\x83\x39"], "pinning is not modelled"),
+        (framed(b"\x64\x17\x02\x00"), [b"\x83\x64\x17"], "car navigation mode is not"),
+        (framed(b"\x64\x1f\x12\x00"), [b"\x84\x64\x1f"], "leap seconds is not modelled"),
     ],
 )
 def test_misuse_is_recorded(message, answer, complaint):

@@ -61,6 +61,28 @@ BODY_BYTES: dict[Command, tuple[Container[int], ...]] = {
 }
 """The values allowed in each byte after the ID."""
 
+NOT_MODELLED = {
+    b"\x64\x02": "setting the extended NMEA intervals",
+    b"\x64\x03": "asking for the extended NMEA intervals",
+    b"\x64\x15": "setting the rollover reference",
+    b"\x64\x1f": "setting the leap seconds",
+    b"\x65\x01": "setting the width of the pulse",
+}
+"""Commands that a real receiver may take, and this one NACKs."""
+_PINNING_ON = 1
+_SLOW_NAVIGATION_MODES = {1: "pedestrian", 2: "car", 3: "marine", 4: "balloon"}
+
+
+def unmodelled_setting(command: Command, body: bytes) -> str:
+    """What a legal command asks for that would not show in the fixes; empty if nothing."""
+    if command is Command.CONFIGURE_POSITION_RATE and body[0] != 1:
+        return f"a rate of {body[0]} fixes a second"
+    if command is Command.CONFIGURE_POSITION_PINNING and body[0] == _PINNING_ON:
+        return "position pinning"
+    if command is Command.CONFIGURE_NAVIGATION_MODE and body[0] in _SLOW_NAVIGATION_MODES:
+        return f"the {_SLOW_NAVIGATION_MODES[body[0]]} navigation mode"
+    return ""
+
 
 @dataclass(frozen=True, slots=True)
 class Settings:

@@ -14,10 +14,12 @@ from femtosat_hil.devices.gnss.emulator import messages
 from femtosat_hil.devices.gnss.emulator.commands import (
     BAUD_BY_CODE,
     BODY_BYTES,
+    NOT_MODELLED,
     Command,
     MessageType,
     Settings,
     take_frame,
+    unmodelled_setting,
 )
 from femtosat_hil.devices.gnss.emulator.line import BITS_PER_BYTE, SerialLine
 from femtosat_hil.devices.gnss.emulator.solution import Solutions
@@ -88,11 +90,11 @@ class Venus838Emulator(Chip):
 
     def host_read(self, max_count: int, host_baud: int, now_s: float) -> bytes:
         if now_s >= self._next_event_s:
-            self._catch_up(now_s)
+            self.catch_up(now_s)
         return self.line.read(max_count, host_baud, now_s)
 
     def host_write(self, data: bytes, host_baud: int, now_s: float) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         if self._running and now_s >= self._booted_s:
             start_s = max(now_s, self._arriving[-1][0]) if self._arriving else now_s
             end_s = start_s + len(data) * BITS_PER_BYTE / host_baud
@@ -101,30 +103,30 @@ class Venus838Emulator(Chip):
 
     def take_pulse(self, now_s: float) -> float | None:
         if now_s >= self._next_event_s:
-            self._catch_up(now_s)
+            self.catch_up(now_s)
         pulse_s, self._pulse_s = self._pulse_s, None
         return pulse_s
 
     def set_main_supply(self, on: bool, now_s: float) -> None:
         """The backup supply stays on, so the next start is hot if there has been a fix."""
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         self._main_supply = on
         self._follow_supplies(now_s)
 
     def power_off(self, now_s: float) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         self._powered = False
         self._follow_supplies(now_s)
 
     def power_on(self, now_s: float) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         self._powered = self._main_supply = True
         self._follow_supplies(now_s)
 
     def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
         if kind not in self.FAULTS:
             raise ValueError(f"the GNSS receiver has no fault {kind!r}")
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         if kind == "wrong_baud":
             others = [baud for baud in BAUD_BY_CODE if baud != self.settings.baud]
             self.settings = replace(self.settings, baud=int(self._rng.choice(others)))
@@ -135,13 +137,21 @@ class Venus838Emulator(Chip):
         self._follow_supplies(now_s)
 
     def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
-        self._catch_up(now_s)
+        self.catch_up(now_s)
         self._faults.pop(kind, None)
         self._follow_supplies(now_s)
 
-    def energy_j(self, now_s: float) -> float:
-        self._catch_up(now_s)
-        return super().energy_j(now_s)
+    def catch_up(self, now_s: float) -> None:
+        arriving = self._arriving
+        while self._next_event_s <= now_s:
+            if arriving and arriving[0][0] < self._next_second:
+                self._hear(*arriving.popleft())
+            else:
+                self._run_epoch(int(self._next_second))
+                self._next_second += 1
+            self._next_event_s = self._next_second
+            if arriving and arriving[0][0] < self._next_second:
+                self._next_event_s = arriving[0][0]
 
     def _follow_supplies(self, now_s: float) -> None:
         alive = self._powered and "dead" not in self._faults
@@ -180,18 +190,6 @@ class Venus838Emulator(Chip):
         self._arriving.clear()
         self._unframed.clear()
         self._draw(now_s, _SEARCHING_W)
-
-    def _catch_up(self, now_s: float) -> None:
-        arriving = self._arriving
-        while self._next_event_s <= now_s:
-            if arriving and arriving[0][0] < self._next_second:
-                self._hear(*arriving.popleft())
-            else:
-                self._run_epoch(int(self._next_second))
-                self._next_second += 1
-            self._next_event_s = self._next_second
-            if arriving and arriving[0][0] < self._next_second:
-                self._next_event_s = arriving[0][0]
 
     def _run_epoch(self, second: int) -> None:
         lead_us = self._navigate(second)
@@ -284,6 +282,8 @@ class Venus838Emulator(Chip):
         id_size = 2 if 0x62 <= payload[0] <= 0x65 else 1
         identifier, body = payload[:id_size], payload[id_size:]
         command = _COMMANDS.get(identifier)
+        if identifier in NOT_MODELLED:
+            self._not_modelled(now_s, NOT_MODELLED[identifier])
         if self._model.extra_ack:
             self._reply(b"\x83\x00", now_s)
         if command is None or not self._accepts(command, body, now_s):
@@ -318,8 +318,10 @@ class Venus838Emulator(Chip):
         if any(value not in values for value, values in zip(body, allowed, strict=True)):
             self._violate(now_s, f"{command.name} has a value out of range: {body.hex(' ')}")
             return False
-        if command is Command.CONFIGURE_POSITION_RATE and body[0] != 1:
-            return False  # Legal, but only 1 Hz is modelled.
+        if feature := unmodelled_setting(command, body):
+            self._not_modelled(now_s, feature)
+            if command is Command.CONFIGURE_POSITION_RATE:
+                return False  # An ACK would promise fixes that never come.
         return command not in self.unsupported
 
     def _gps_time(self, now_s: float) -> bytes:
