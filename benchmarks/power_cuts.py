@@ -20,11 +20,9 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
-from femtosat_firmware import reed_solomon
-from femtosat_firmware.packet import Header, Kind, science_slots
-from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES, PAGES_PER_SECTOR
-from femtosat_firmware.record import EMPTY_SLOT
+from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
 from femtosat_hil import Bench, load_bench
+from femtosat_hil.devices.flash.contents import records_in
 from femtosat_hil.devices.flash.emulator.cells import Tear
 from femtosat_tools.ground import packed_records
 
@@ -86,10 +84,10 @@ def run_case(case: Case) -> Outcome:
     packed, old = set(ledger.packed_records()), earlier_records(STAGES[case.stage])
     changed = [n for n in range(RING_PAGES) if _page(image, n) != _page(before, n)]
     new_pages = b"".join(_page(image, n) for n in changed)
-    sendable = {record for n in changed for record in _records_in(_page(image, n))}
+    sendable = {record for n in changed for record in records_in(_page(image, n))}
     decoded = {int.from_bytes(row) for row in map(bytes, packed_records(new_pages, form="flash"))}
     reused = range(PAGES_PER_SECTOR) if case.stage == "ring wrap" else ()
-    harmed = {r for n in changed if n not in reused for r in _records_in(_page(before, n))}
+    harmed = {r for n in changed if n not in reused for r in records_in(_page(before, n))}
     lost = ledger.ticks_s[-1] - len(packed & sendable) - sum(offs_s)
 
     checks = {
@@ -147,7 +145,7 @@ def earlier_log(pages: int) -> bytes:
 @functools.cache
 def earlier_records(pages: int) -> frozenset[int]:
     image = earlier_log(pages)
-    return frozenset(record for n in range(pages) for record in _records_in(_page(image, n)))
+    return frozenset(record for n in range(pages) for record in records_in(_page(image, n)))
 
 
 @functools.cache
@@ -185,15 +183,6 @@ def _arm(bench: Bench, cuts: list[tuple[Cut, float]]) -> None:
 
 def _page(image: bytes, number: int) -> bytes:
     return image[number * PAGE_BYTES : (number + 1) * PAGE_BYTES]
-
-
-def _records_in(page: bytes) -> set[int]:
-    """What a station would get from the page, if it were sent."""
-    codeword = None if page == BLANK_PAGE else reed_solomon.correct(page[:CODEWORD_BYTES])
-    header = codeword and Header.unpack(codeword)
-    if not header or header.kind is not Kind.SCIENCE:
-        return set()
-    return set(science_slots(codeword)) - {EMPTY_SLOT}
 
 
 def main() -> int:

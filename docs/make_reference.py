@@ -5,19 +5,22 @@ import dataclasses
 import enum
 import importlib
 import inspect
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
 
+from femtosat_hil import BenchConfig
 from femtosat_hil.config.keys import tables, toml_value
-from femtosat_hil.faults.catalogue import FAULT_KINDS
+from femtosat_hil.config.section import Section
+from femtosat_hil.faults.catalogue import Catalogue
 from femtosat_tools.cli import COMMANDS, build_parser
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "reference.md"
-
+FAULT_KINDS = Catalogue(BenchConfig(), BenchConfig().devices).possible()
 # Bench has further attributes, which its neighbours in the package use.
 MEMBERS = {
     "Bench": (
@@ -35,12 +38,25 @@ MEMBERS = {
         ),
         *("start_flight", "stop_flight", "advance", "wait_until", "inject", "records"),
         *("housekeeping", "violations", "close"),
+        *("emulators", "driver", "transmissions", "hear"),
     ),
     "BenchConfig": ("real_devices",),
+    "Device": (
+        *("name", "Table", "temp_range_k", "table", "mission", "backend", "ports", "emulate"),
+        *("driver", "faults", "steady_draws_w", "checks", "describe", "warnings", "preflight"),
+        "varied",
+    ),
+    "Chip": (
+        *("FAULTS", "name", "holds_bus", "violations", "power_off", "power_on", "start_fault"),
+        *("end_fault", "catch_up", "energy_j", "_draw", "_violate", "_not_modelled"),
+    ),
+    "Checkout": ("board", "world"),
+    "Surroundings": ("world", "random"),
 }
 
-INTERNAL = ("extend", "describe", "count_records", "why_nothing")
+INTERNAL = ("extend", "describe", "count_records", "why_nothing", "CALLS")
 RESULTS = ("Decoded", "Coverage", "Gap", "Summary", "Fix", "PartInfo", "SoftwareVersion")
+RESULTS += ("Checkout", "Surroundings", "Result", "Device")
 """Returned by femtosat, and not for users to construct."""
 
 INTRO = """\
@@ -131,7 +147,7 @@ def members(thing: object) -> list[str]:
 def parameters(thing: object) -> list[inspect.Parameter] | None:
     """None for what is not meant to be called, or is only ever built by femtosat."""
     constructed = inspect.isclass(thing) and not issubclass(
-        thing, enum.Enum | BaseException | msgspec.Struct
+        thing, enum.Enum | BaseException | Section
     )
     if not (inspect.isfunction(thing) or constructed) or getattr(thing, "_is_protocol", False):
         return None
@@ -150,7 +166,7 @@ def call_text(name: str, thing: object) -> str:
 def surface() -> set[str]:
     """One line for each thing that a program may rely on."""
     lines = {f"fault {kind}" for kind in FAULT_KINDS}
-    lines |= {f"key {table.name}.{key.name}" for table in tables() for key in table.keys}
+    lines |= {f"key {table.name}.{key.name}" for table in tables(BenchConfig) for key in table.keys}
     for words, _, arguments in commands():
         lines.add(words)
         for one in arguments:
@@ -160,8 +176,9 @@ def surface() -> set[str]:
         inside = [(f"{name}.{member}", getattr(thing, member, None)) for member in members(thing)]
         for path, one in [(name, thing), *inside]:
             lines.add(f"{module}.{path}")
-            for n, parameter in enumerate(parameters(one) or ()):
-                place = "*" if parameter.kind is parameter.KEYWORD_ONLY else n
+            places = itertools.count()
+            for parameter in parameters(one) or ():
+                place = "*" if parameter.kind is parameter.KEYWORD_ONLY else next(places)
                 optional = "" if parameter.default is parameter.empty else "="
                 lines.add(f"{module}.{path}({place}: {parameter.name}{optional})")
     return lines
@@ -173,7 +190,7 @@ def page() -> str:
         lines += [f"### `{words}`", "", f"{summary[0].upper()}{summary[1:]}.", ""]
         lines += _table(("Argument", "Meaning"), map(_argument_row, arguments))
     lines += ["## Bench file", "", BENCH_INTRO]
-    for table in tables():
+    for table in tables(BenchConfig):
         lines += [f"### `{table.heading}`", "", table.doc, ""] if table.name else []
         rows = ((f"`{key.name}`", _default(key.default), key.doc) for key in table.keys)
         lines += _table(("Key", "Default", "Meaning"), rows)

@@ -11,6 +11,7 @@ def pretend_real(bench, device, **keys):
     """The emulator stays wired in, so a test can see what would have been done to the chip."""
     section = replace(getattr(bench.config, device), backend="real", **keys)
     bench.config = replace(bench.config, **{device: section})
+    bench.devices[device].table = section
 
 
 def frames_sent(bench):

@@ -13,8 +13,8 @@ from sgp4.exporter import export_tle
 from sgp4.propagation import gstime
 
 from femtosat_drivers.gps_time import unix_from_gps
+from femtosat_hil.config.earth import GM_M3_S2
 from femtosat_hil.config.mission import Atmosphere, Orbit, Satellite
-from femtosat_hil.world.geodesy import GM_M3_S2
 from femtosat_hil.world.orbit import OrbitWorld
 from femtosat_hil.world.sky import turn_about_z
 

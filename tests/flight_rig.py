@@ -7,20 +7,18 @@ import numpy as np
 
 from femtosat_drivers.board import ResetCause
 from femtosat_drivers.m25p64 import M25P64
-from femtosat_firmware import reed_solomon
 from femtosat_firmware.backlog import Backlog
 from femtosat_firmware.frame import MARKER, randomise
 from femtosat_firmware.housekeeping import STATUS_FIELDS
-from femtosat_firmware.packet import Header, Kind, science_slots
-from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES
-from femtosat_firmware.record import EMPTY_SLOT
+from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.recorder import Recorder
 from femtosat_firmware.ring import Ring
 from femtosat_firmware.watchdog import Watchdog
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.bench_file.config import merged
+from femtosat_hil.bench_file.loading import merged
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.board.wires import EmulatedSpi
+from femtosat_hil.devices.flash.contents import records_in
 from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
 from femtosat_hil.devices.flash.table import Flash
 from femtosat_tools.runs.flying import fly
@@ -55,14 +53,6 @@ def six_hours():
 
 def packet_of(reception):
     return randomise(reception.transmission.data[len(MARKER) :])[:223]
-
-
-def records_in(page):
-    codeword = None if page == BLANK_PAGE else reed_solomon.correct(page[:CODEWORD_BYTES])
-    header = codeword and Header.unpack(codeword)
-    if not header or header.kind is not Kind.SCIENCE:
-        return []
-    return [slot for slot in science_slots(codeword) if slot != EMPTY_SLOT]
 
 
 class LogRig:

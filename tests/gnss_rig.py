@@ -9,7 +9,7 @@ import numpy as np
 from femtosat_drivers.gps_time import gps_from_unix
 from femtosat_drivers.venus838 import Venus838
 from femtosat_hil.board.clock import VirtualClock
-from femtosat_hil.board.wires import EmulatedUart
+from femtosat_hil.board.wires import EmulatedPulse, EmulatedUart
 from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
 from femtosat_hil.devices.gnss.table import Gnss, GnssEmulator
 from femtosat_hil.world.geodesy import to_ecef
@@ -61,6 +61,7 @@ class Rig:
         section = Gnss(baud=baud, emulator=GnssEmulator(**{"cold_start_s": 6.0, **model}))
         self.chip = Venus838Emulator(section, self.world, np.random.default_rng(seed))
         self.uart = EmulatedUart(self.chip, self.clock, baud)
+        self.uart.take_edge = EmulatedPulse(self.chip.take_pulse, self.clock).take_edge
         self.driver = Venus838(
             self.uart, self.clock, baud=baud, binary=binary, earliest_gps_s=earliest
         )

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from femtosat_hil import BenchConfig
+from femtosat_hil.faults.catalogue import Catalogue
+
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -28,3 +31,11 @@ def outside_data(name):
     if not path.exists():
         pytest.skip(f"no outside test data {name!r}; set FEMTOSAT_TEST_DATA to its folder")
     return path
+
+
+def catalogue(config=None):
+    config = config or BenchConfig()
+    return Catalogue(config, config.devices)
+
+
+FAULT_KINDS = catalogue().possible()

@@ -177,7 +177,8 @@ class Ads1263:
         if status & _STATUS_CHECKED != _STATUS_GOOD or not channel_was_known:
             raise _status_error(status)
         if -_NEAR_FULL_SCALE < code < _NEAR_FULL_SCALE:
-            return code * self._volts_per_code
+            volts: float = code * self._volts_per_code
+            return volts
         return math.copysign(math.inf, code)
 
     def select(self, channel: int) -> None:

@@ -1,16 +1,14 @@
 """Everything the flight computer is wired to."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
-from femtosat_drivers.bus import I2cBus, OutputPin, PulseInput, SpiDevice, Uart
+from femtosat_drivers.bus import I2cBus, OutputPin, PulseInput, SpiPort, Uart
 from femtosat_drivers.clock import Clock
 
 __all__ = ["Board", "ResetCause", "Supervisor"]
-
-SPI_MODES = {"adc": 1, "flash": 0, "radio": 0}
-"""The mode in which each of the board's SPI devices must be clocked."""
 
 
 class ResetCause(IntEnum):
@@ -32,7 +30,7 @@ class Supervisor(Protocol):
 class Board:
     clock: Clock
     supervisor: Supervisor
-    adc: SpiDevice
+    adc: SpiPort
     adc_reset: OutputPin
     """The ADS1263's RESET/PWDN pin: low resets, and held low powers down."""
     accelerometer_power: OutputPin
@@ -41,7 +39,21 @@ class Board:
     gnss_power: OutputPin
     """Switches the receiver's main supply; its backup supply stays on."""
     pps: PulseInput
-    flash: SpiDevice
-    radio: SpiDevice
+    flash: SpiPort
+    radio: SpiPort
     radio_shutdown: OutputPin
     """The Si4455's SDN pin: high shuts the chip down."""
+    others: Mapping[str, Any] = field(default_factory=dict)
+    """Every further bus and pin, by name. Plug-in devices add theirs here."""
+
+    def __getitem__(self, name: str) -> Any:
+        """Any bus or pin by name, as in `board["magnetometer"]` or `board["flash"]`."""
+        if name in STANDARD_PORTS:
+            return getattr(self, name)
+        if name not in self.others:
+            names = ", ".join([*STANDARD_PORTS, *self.others])
+            raise KeyError(f"the board has no {name!r}; it has {names}")
+        return self.others[name]
+
+
+STANDARD_PORTS = tuple(name for name in Board.__dataclass_fields__ if name != "others")

@@ -2,6 +2,7 @@
 
 from femtosat_drivers.board import Supervisor
 
+TASKS = ("acquire", "navigate", "store", "downlink")
 ACQUIRE, NAVIGATE, STORE, DOWNLINK = 1, 2, 4, 8
 _EVERY_TASK = ACQUIRE | NAVIGATE | STORE | DOWNLINK
 

@@ -2,10 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from femtosat_drivers.ads1263 import Ads1263
 from femtosat_drivers.board import Board
@@ -14,28 +13,28 @@ from femtosat_drivers.m25p64 import M25P64
 from femtosat_drivers.si4455 import Si4455
 from femtosat_drivers.tmp117 import Tmp117
 from femtosat_drivers.venus838 import Venus838
-from femtosat_firmware.calibration import Calibration
 from femtosat_firmware.record import Record
 from femtosat_firmware.settings import Settings
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.bench_file.loading import with_devices
 from femtosat_hil.board.chip import Violation
 from femtosat_hil.board.clock import VirtualClock, WallClock
-from femtosat_hil.board.supply import Supply, steady_draw_w
+from femtosat_hil.board.supply import Supply
 from femtosat_hil.board.wiring import Wiring
 from femtosat_hil.computer.flight_settings import flight_settings
 from femtosat_hil.computer.processor import Computer
 from femtosat_hil.config.faults import Fault
-from femtosat_hil.config.loader import convert
-from femtosat_hil.devices.accelerometers.calibration_file import load_calibration
-from femtosat_hil.devices.accelerometers.factory_calibration import factory_calibration
-from femtosat_hil.devices.flash.contents import foreign_sectors
-from femtosat_hil.devices.radio.configuration import radio_config
-from femtosat_hil.emulated_parts import Emulators, random_stream
-from femtosat_hil.faults.catalogue import check_fault
+from femtosat_hil.config.loader import convert, did_you_mean
+from femtosat_hil.devices.contract import MAX_JITTER_S, Checkout, Surroundings
+from femtosat_hil.devices.emulators import Emulators
+from femtosat_hil.devices.layout import Layout
+from femtosat_hil.devices.registry import DeviceKind
+from femtosat_hil.faults.catalogue import Catalogue
 from femtosat_hil.faults.injector import Injector
 from femtosat_hil.faults.limits import Limits
 from femtosat_hil.world.heated import HeatedWorld
-from femtosat_hil.world.link import Link, Reception
+from femtosat_hil.world.link import Link, Reception, Transmission
+from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.table import TableWorld
 from femtosat_hil.world.truth import World
 
@@ -45,7 +44,7 @@ def make_world(config: BenchConfig) -> World:
         return TableWorld(config.table, config.orbit.start)
     from femtosat_hil.world.orbit import OrbitWorld  # brahe is slow to import.
 
-    electronics_w = steady_draw_w(config)
+    electronics_w = sum(config.devices.steady_draws_w().values())
     return OrbitWorld(
         config.satellite, config.orbit, config.atmosphere, electronics_w=electronics_w
     )
@@ -66,22 +65,28 @@ class Bench:
         real_time: bool = False,
         world: World | None = None,
         tap: Callable[[Board], Board] | None = None,
+        devices: Iterable[DeviceKind] = (),
     ) -> None:
         """`real_time` holds an all-emulated bench to the host's clock, as any real device does.
-        `world` replaces the one that `config` describes; `tap` may wrap the board's buses."""
-        self.config = config = config or BenchConfig()
+
+        `world` replaces the one that `config` describes, `tap` may wrap the board's buses, and
+        `devices` are fitted beside those of `config`.
+        """
+        config = config or BenchConfig()
         if not isinstance(config, BenchConfig):
             raise TypeError("Bench takes what load_bench returns: Bench(load_bench(path))")
+        self.config = config = with_devices(config, devices)
+        config.check_wiring()
+        self.devices = config.devices
         self.seed = seed
-        self._ready = False
         self.world = world or make_world(config)
         self.sensed_world = HeatedWorld(self.world)
         self.on_reception: Callable[[Reception], None] | None = None
-        self.link = Link(
-            self.world, config.stations, config.radio, random_stream(seed, "link"), self._receive
-        )
-        self.emulators = Emulators(config, self.sensed_world, seed, self.link.carry)
-        self.calibration = self._load_calibration()
+        self.link = Link(self.world, config.stations, random_stream(seed, "link"), self._receive)
+        self.emulators = Emulators(self.devices, Surroundings(self.sensed_world, self.link, seed))
+        self.catalogue = Catalogue(config, self.devices)
+        self._drivers: dict[str, Any] = {}
+        self._warnings: list[str] | None = None
         with contextlib.ExitStack() as stack:
             self._wire(stack, real_time)
             if tap:
@@ -98,44 +103,39 @@ class Bench:
     def close(self) -> None:
         self._exit_stack.close()
 
-    @cached_property
-    def flash(self) -> M25P64:
-        return M25P64(self.board.flash, self.board.clock)
+    def driver(self, device: str) -> Any:
+        """The driver of a device, by the name of its table. It is made once."""
+        if device not in self.devices:
+            advice = did_you_mean(device, self.devices)
+            raise InputError(f"there is no device {device!r} on this bench; {advice}")
+        if device not in self._drivers:
+            self._drivers[device] = self.devices[device].driver(self.board)
+        return self._drivers[device]
 
     @cached_property
     def adc(self) -> Ads1263:
-        board = self.board
-        return Ads1263(
-            board.adc, board.adc_reset, board.clock, self.config.accelerometers.adc_settings()
-        )
+        return cast("Ads1263", self.driver("accelerometers"))
 
     @cached_property
     def thermometers(self) -> tuple[Tmp117, ...]:
-        addresses = self.config.thermometers.addresses[: self.config.axes]
-        return tuple(Tmp117(self.board.i2c, address) for address in addresses)
+        return cast("tuple[Tmp117, ...]", self.driver("thermometers"))
 
     @cached_property
     def gnss(self) -> Venus838:
-        section = self.config.gnss
-        return Venus838(
-            self.board.gnss,
-            self.board.clock,
-            baud=section.baud,
-            binary=section.protocol == "binary",
-            earliest_gps_s=section.earliest_gps_s,
-        )
+        return cast("Venus838", self.driver("gnss"))
+
+    @cached_property
+    def flash(self) -> M25P64:
+        return cast("M25P64", self.driver("flash"))
 
     @cached_property
     def radio(self) -> Si4455:
-        board = self.board
-        return Si4455(
-            board.radio, board.radio_shutdown, board.clock, radio_config(self.config.radio)
-        )
+        return cast("Si4455", self.driver("radio"))
 
     @cached_property
     def settings(self) -> Settings:
         """What the flight software is built with."""
-        return flight_settings(self.config, self.calibration)
+        return flight_settings(self.config, self.devices)
 
     @property
     def time_s(self) -> float:
@@ -156,19 +156,36 @@ class Bench:
         """The flight software's health and counters now, with enumerations as words."""
         return self.computer.housekeeping()
 
-    def check_ready(self) -> None:
-        """Raise if the flight software cannot, or must not, be started on this bench."""
-        if self._ready:
-            return
+    @property
+    def transmissions(self) -> list[Transmission]:
+        """The last thousand frames that left an emulated radio, oldest first."""
+        self._catch_up()
+        return list(self.link.recent)
+
+    def hear(self, payload: bytes, channel: int = 0, rssi_dbm: float = -80.0) -> None:
+        """Put a packet on the air, its preamble starting now. Leave out the sync word."""
+        if not self.link.receivers:
+            raise InputError("only an emulated radio can be made to hear a packet")
+        for hear in self.link.receivers:
+            hear(bytes(payload), self.time_s, channel, rssi_dbm)
+
+    def checkout(self, max_jitter_s: float = MAX_JITTER_S) -> Checkout:
+        return Checkout(self.board, self.world, self.clock, self.devices, max_jitter_s)
+
+    def check_ready(self) -> list[str]:
+        """Raise if the software cannot, or must not, be started here. Returns any warnings."""
+        if self._warnings is not None:
+            return self._warnings
         if self.problems:
             (_, first), *others = self.problems.items()
             also = ", ".join(device for device, _ in others)
             more = f" ('femtosat selftest' also explains: {also})" if others else ""
             raise DeviceError(f"{first}{more}")
-        _ = self.settings  # Building them checks the radio's header and rate.
-        if self.emulators.flash is None:
-            self._refuse_foreign_flash()
-        self._ready = True
+        _ = self.settings  # Building them checks the devices' tables against the flight loop.
+        self._warnings = [
+            warning for device in self.devices.values() for warning in device.preflight(self.board)
+        ]
+        return self._warnings
 
     def start_flight(self) -> None:
         """Boot the flight software. It runs whenever time passes, and reboots after a reset."""
@@ -178,7 +195,7 @@ class Bench:
     def stop_flight(self) -> None:
         """Close the open flash page, silence the radio, and deliver what is on the air."""
         self.computer.stop()
-        self.link.flush()
+        self._catch_up()
 
     def advance(self, duration_s: float) -> None:
         """Let time pass. The flight software runs whole seconds, so it may be up to one more."""
@@ -187,7 +204,7 @@ class Bench:
         until_s = self.time_s + duration_s
         self.computer.run_until(until_s)
         self.clock.advance_to(until_s)
-        self.link.flush()
+        self._catch_up()
 
     def wait_until(
         self, condition: Callable[[], Any], timeout_s: float, *, poll_s: float = 0.1
@@ -205,17 +222,11 @@ class Bench:
     def inject(self, kind: str, **details: float) -> None:
         """Break something now, or as a `[[faults]]` entry with these keys would."""
         fault = convert({"kind": kind, "at_s": self.time_s, **details}, Fault, kind)
-        check_fault(fault, self.config)
+        self.catalogue.check(fault)
         if fault.per_day is None and "at_s" not in details:
             self.injector.strike(fault)
         else:
             self.injector.schedule(fault)
-
-    def _load_calibration(self) -> Calibration:
-        if path := self.config.accelerometers.calibration:
-            return load_calibration(Path(path))
-        sensors = self.emulators.accelerometers
-        return factory_calibration(sensors) if sensors else Calibration()
 
     def _wire(self, stack: contextlib.ExitStack, real_time: bool) -> None:
         hardware = None
@@ -228,18 +239,21 @@ class Bench:
         else:
             self.clock = WallClock() if real_time else VirtualClock()
         self.computer = Computer(self.clock, self.config.flight.watchdog_s)
-        self._wiring = Wiring(self.config, self.clock, self.computer, self.emulators, hardware)
-        self.board = self._wiring.board
-        self.problems = self._wiring.problems
-        self.computer.on_reset = self._shut_radio_down
-        stack.callback(self._shut_radio_down)
+        wanted, emulations = self.devices.ports(), self.emulators.emulations
+        self._wiring = wiring = Wiring(wanted, emulations, self.clock, hardware)
+        stack.callback(wiring.let_go)
+        self.computer.on_reset = wiring.let_go
+        self.problems = wiring.problems
+        own = {"clock": self.clock, "supervisor": self.computer}
+        self.board = Layout.of(self.devices).board(wiring.ports | own)
 
     def _schedule_faults(self) -> None:
         clock, emulators, world = self.clock, self.emulators, self.sensed_world
-        self.supply = Supply(clock, emulators, self.computer)
+        self.supply = Supply(clock, emulators.parts(), self.computer.set_power)
         self.injector = Injector(
             clock,
             random_stream(self.seed, "faults"),
+            self.catalogue,
             emulators,
             self._wiring.emulated_buses,
             self.computer,
@@ -248,25 +262,18 @@ class Bench:
             world,
         )
         self.limits = Limits(
-            clock, world, self.config.battery, emulators, self.supply, self.injector
+            clock, world, self.config.battery, self.devices, emulators, self.supply, self.injector
         )
         for fault in self.config.faults:
-            check_fault(fault, self.config)
+            self.catalogue.check(fault)
             self.injector.schedule(fault)
 
-    def _shut_radio_down(self) -> None:
-        """Also what a reset does: the computer's pins float, and SDN is pulled up."""
-        with contextlib.suppress(DeviceError):
-            self._wiring.board.radio_shutdown.set(True)
-
-    def _refuse_foreign_flash(self) -> None:
-        self.flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
-        self.flash.probe()
-        if foreign := foreign_sectors(self.flash, range(self.config.flight.log_sectors)):
-            raise InputError(
-                f"the flash holds something other than a femtosat log, from sector {foreign[0]}\n"
-                "Save it with 'femtosat flash dump', then clear it with 'femtosat flash erase'."
-            )
+    def _catch_up(self) -> None:
+        """Let the chips finish what they do by themselves, and the stations hear it."""
+        now_s = self.time_s
+        for chip in self.emulators:
+            chip.catch_up(now_s)
+        self.link.flush()
 
     def _receive(self, reception: Reception) -> None:
         if self.on_reception:

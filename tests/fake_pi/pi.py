@@ -14,13 +14,16 @@ import time
 import tty
 from multiprocessing.connection import Client, Listener
 from pathlib import Path
+from types import SimpleNamespace
 
 import support
 from fake_pi.header import Header
 from femtosat_drivers.skytraq import BAUD_RATES
-from femtosat_hil.bench_file.config import load_bench
+from femtosat_hil.bench_file.loading import load_bench
+from femtosat_hil.devices.contract import Surroundings
+from femtosat_hil.devices.emulators import Emulators
 from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
-from femtosat_hil.emulated_parts import Emulators, random_stream
+from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.table import TableWorld
 
 SDN, ADC_RESET, PPS = 5, 18, 27
@@ -134,7 +137,8 @@ class FakePi:
         )
         world = TableWorld(config.table, config.orbit.start)
         self.table = config.table
-        self.chips = chips = Emulators(config, world, 0, self._carry)
+        air = SimpleNamespace(carry=lambda _, sent: self._carry(sent), receivers=[])
+        self.chips = chips = Emulators(config.devices, Surroundings(world, air, 0))
         self.ground_radio = Si4455Emulator(
             config.radio, random_stream(0, "ground"), self.ground_transmissions.append
         )

@@ -9,9 +9,9 @@ from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.record import ACCEL_MISSING, ACCEL_SATURATED, NO_POSITION, TEMP_MISSING
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.board.wires import BrokenWire
-from femtosat_hil.faults.catalogue import FAULT_KINDS
 from femtosat_tools.campaign.invariants import broken_invariants
 from flight_rig import flown, flying
+from support import FAULT_KINDS
 
 AT_S = 200.3
 """Within the pass."""

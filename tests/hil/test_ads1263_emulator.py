@@ -9,7 +9,8 @@ from femtosat_drivers.errors import InputError
 from femtosat_hil.config.loader import convert
 from femtosat_hil.devices.accelerometers.emulator.registers import crc8
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import hidden_errors
-from femtosat_hil.devices.accelerometers.table import Accelerometers, Thermometers
+from femtosat_hil.devices.accelerometers.table import Accelerometers
+from femtosat_hil.devices.thermometers.table import Thermometers
 
 QUIET = {"noise_m_s2_rthz": 0}
 READ = "12 00 00 00 00 00 00"

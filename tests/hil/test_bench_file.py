@@ -156,7 +156,7 @@ def test_every_commented_line_of_the_example_can_be_switched_on(load):
 
 
 def test_every_key_has_a_description():
-    assert all(key.doc for table in tables() for key in table.keys)
+    assert all(key.doc for table in tables(BenchConfig) for key in table.keys)
 
 
 def test_a_bench_written_out_reads_back_the_same(load):

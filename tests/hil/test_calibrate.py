@@ -18,7 +18,7 @@ FACES = [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)]
 
 def uncalibrated(**tables):
     bench = Bench(load_bench(world="table", **tables))
-    bench.calibration = Calibration()
+    bench.devices["accelerometers"].calibration = Calibration()
     return bench
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from femtosat_drivers.venus838 import Venus838
 from femtosat_hil.board.clock import VirtualClock
-from femtosat_hil.board.wires import EmulatedUart
+from femtosat_hil.board.wires import EmulatedPulse, EmulatedUart
 from femtosat_hil.devices.gnss.emulator.recording import RecordedGnss
 from gnss_rig import gga, rmc, sentence
 from support import outside_data
@@ -17,7 +17,7 @@ def play(data):
     fixes = {}
     for second in range(int(chip.end_s) + 5):
         clock.sleep_until(second + 0.9)
-        edge_s = uart.take_edge()
+        edge_s = EmulatedPulse(chip.take_pulse, clock).take_edge()
         if fix := driver.poll():
             fixes[edge_s] = fix
     return fixes

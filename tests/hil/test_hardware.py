@@ -16,9 +16,10 @@ RADIO_AWAKE = f"""
 import os, signal, sys
 from femtosat_hil.board.clock import WallClock
 from femtosat_hil.board.hardware import Hardware
+from femtosat_hil.board.ports import Output
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
-Hardware(WallClock()).output_pin("radio", "shutdown_gpio", {SDN}).set(False)
+Hardware(WallClock()).open("radio", Output("sdn", {SDN})).set(False)
 """
 
 

@@ -6,10 +6,11 @@ import pytest
 from femtosat_drivers.errors import InputError
 from femtosat_firmware import reed_solomon
 from femtosat_firmware.frame import build_frame, randomise
+from femtosat_hil.config.earth import EQUATOR_M
 from femtosat_hil.config.mission import SVALBARD, Station
 from femtosat_hil.devices.radio.emulator.si4455 import Transmission
 from femtosat_hil.devices.radio.table import Radio
-from femtosat_hil.world.geodesy import EQUATOR_M, to_ecef
+from femtosat_hil.world.geodesy import to_ecef
 from femtosat_hil.world.link import Link, Outcome, bit_error_rate, eb_n0_db, required_eb_n0_db
 from radio_rig import MARKER, PAYLOAD
 
@@ -26,14 +27,17 @@ class Equator:
         return position_m, np.zeros_like(position_m)
 
 
+RADIO = Radio()
+
+
 class Bench:
     def __init__(self, stations=STATIONS):
         self.heard = []
-        self.link = Link(Equator(), stations, Radio(), np.random.default_rng(1), self.heard.append)
+        self.link = Link(Equator(), stations, np.random.default_rng(1), self.heard.append)
 
     def carry(self, times_s, data=FRAME, flush_every=None):
         for i, time_s in enumerate(times_s):
-            self.link.carry(Transmission(time_s, time_s + 0.037, 0, data, data == FRAME))
+            self.link.carry(RADIO, Transmission(time_s, time_s + 0.037, 0, data, data == FRAME))
             if flush_every and i % flush_every == 0:
                 self.link.flush()
         self.link.flush()
@@ -130,7 +134,7 @@ def test_a_frame_cut_short_is_marked(kept, data):
 @pytest.mark.parametrize(("index", "out"), [(1, [1]), (None, [0, 1])])
 def test_faults_go_by_the_time_of_the_frame_and_not_of_the_batch(index, out):
     bench = Bench()
-    bench.link.carry(Transmission(15_000, 15_000.037, 0, FRAME, True))
+    bench.link.carry(RADIO, Transmission(15_000, 15_000.037, 0, FRAME, True))
     bench.link.start_fault("station_out", 15_001, index, 0)
     bench.link.end_fault("station_out", 15_003, index)
     lost = [r for r in bench.carry([15_002, 15_003]) if r.data is None]
@@ -161,7 +165,6 @@ def test_a_short_deep_fade_within_a_long_one_ends_by_its_amount():
 
 def test_a_station_that_is_not_there_cannot_go_out():
     link = Bench().link
-    assert link.FAULTS["station_out"].index_count == 2
     with pytest.raises(InputError, match="no station 2"):
         link.start_fault("station_out", 0, 2, 0)
 

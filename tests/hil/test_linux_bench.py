@@ -11,13 +11,13 @@ import pytest
 
 import support
 from fake_pi.pi import BIT_RATE, GROUND_SDN, GROUND_SPI, SDN, FakePi
-from femtosat_hil.bench_file.config import DEVICES
 from femtosat_hil.world.geodesy import to_ecef
 from femtosat_tools import decode
 
 pytestmark = pytest.mark.slow
 
 FEMTOSAT = "-m", "femtosat_tools"
+DEVICES = ("accelerometers", "thermometers", "gnss", "flash", "radio")
 WDS = support.FIXTURES / "wds"
 FOREIGN = b"somebody's bitstream"
 

@@ -82,7 +82,8 @@ def stall_soon(duration_s):
 
 def faster_header(bench):
     config = dataclasses.replace(bench.radio.config, bit_rate=90_000)
-    bench.radio = Si4455(bench.board.radio, bench.board.radio_shutdown, bench.clock, config)
+    radio = Si4455(bench.board.radio, bench.board.radio_shutdown, bench.clock, config)
+    bench.devices["radio"].driver = lambda board: radio
 
 
 def warm_thermometer(bench):
@@ -99,8 +100,12 @@ def protect(bench):
 
 
 def wrong_reference(bench):
-    scale = tuple(1.02 * value for value in bench.calibration.scale_v_per_m_s2)
-    bench.calibration = dataclasses.replace(bench.calibration, scale_v_per_m_s2=scale)
+    scale = tuple(
+        1.02 * value for value in bench.devices["accelerometers"].calibration.scale_v_per_m_s2
+    )
+    bench.devices["accelerometers"].calibration = dataclasses.replace(
+        bench.devices["accelerometers"].calibration, scale_v_per_m_s2=scale
+    )
 
 
 def broken(*checks, tables=None, do=None, when=None, outcome="FAIL"):
@@ -293,14 +298,16 @@ def test_a_host_that_may_be_late_may_lose_a_frame(max_jitter_s, passes):
 
 def test_uncalibrated_sensors_get_wide_limits():
     bench = make()
-    bench.calibration = Calibration()
+    bench.devices["accelerometers"].calibration = Calibration()
     gravity = run(bench)["accelerometers.gravity"]
     assert (gravity.outcome, gravity.check.low) == ("PASS", 9.03)
 
 
 def test_a_tare_does_not_hide_gravity():
     bench = make()
-    bench.calibration = dataclasses.replace(bench.calibration, tare_m_s2=(0, 0, 9.81))
+    bench.devices["accelerometers"].calibration = dataclasses.replace(
+        bench.devices["accelerometers"].calibration, tare_m_s2=(0, 0, 9.81)
+    )
     assert run(bench)["accelerometers.gravity"].value == pytest.approx(9.8117, abs=0.001)
 
 

@@ -9,11 +9,11 @@ from femtosat_firmware.sensors import Sensors
 from femtosat_firmware.watchdog import Watchdog
 from femtosat_hil import Bench
 from femtosat_hil.board.clock import WallClock
-from femtosat_hil.faults.catalogue import FAULT_KINDS
-from femtosat_hil.replay.stored_settings import load_settings, store_settings
+from femtosat_hil.replay.stored_settings import load_settings
 from femtosat_hil.trace import ReplayMismatchError, TraceRecorder, replay
-from femtosat_hil.trace.events import MARK
+from femtosat_hil.trace.events import MARK, as_stored
 from femtosat_hil.trace.file import TraceReader
+from support import FAULT_KINDS
 from trace_rig import JitteryHost, record, table_bench
 
 
@@ -310,7 +310,7 @@ def test_replay_uses_the_settings_in_the_trace(tmp_path):
 def test_settings_from_other_releases_load():
     with Bench(table_bench()) as bench:
         settings = bench.settings
-    stored = store_settings(settings)
+    stored = as_stored(settings)
     assert load_settings(stored) == settings
 
     del stored["gnss"]["coast_s"], stored["downlink"]["radio"]["bit_rate"], stored["satellite"]

@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 from femtosat_drivers import skytraq
 from femtosat_drivers.errors import DeviceError
 from femtosat_hil import Bench
-from femtosat_hil.trace import RecentTraffic, chips
+from femtosat_hil.devices.accelerometers.decoder import describe as adc
+from femtosat_hil.devices.flash.decoder import describe as flash
+from femtosat_hil.devices.gnss.decoder import describe as gnss
+from femtosat_hil.devices.radio.decoder import describe as radio
+from femtosat_hil.devices.thermometers.decoder import describe as thermometer
+from femtosat_hil.trace import RecentTraffic
 from trace_rig import table_bench
 
 
@@ -32,29 +37,29 @@ def test_recent_traffic_shows_a_failure():
     with Bench(table_bench(), tap=recent.tap) as bench, pytest.raises(DeviceError):
         bench.board.i2c.transfer(0x50, b"\x0f", 2)
     assert words(recent.lines()) == [
-        "thermometers 0x50 read DEVICE_ID failed: no acknowledge from I2C address 0x50"
+        "i2c 0x50 read 0F failed: no acknowledge from I2C address 0x50"
     ]
 
 
 @pytest.mark.parametrize(
     ("chip", "sent", "reply", "text"),
     [
-        (chips.flash, "0500", "ff03", "RDSR -> 03 WIP WEL"),
-        (chips.flash, "d87f0000", "ffffffff", "SE 0x7F0000"),
-        (chips.flash, "0b0000100000", "ffffffffff55", "FAST_READ 0x000010, 1 byte"),
-        (chips.flash, "9f000000", "ff202017", "RDID -> 20 20 17"),
-        (chips.flash, "5a01", "ffff", "0x5A 01"),
-        (chips.adc, "20010000", "00002311", "RREG ID -> 23 11"),
+        (flash, "0500", "ff03", "RDSR -> 03 WIP WEL"),
+        (flash, "d87f0000", "ffffffff", "SE 0x7F0000"),
+        (flash, "0b0000100000", "ffffffffff55", "FAST_READ 0x000010, 1 byte"),
+        (flash, "9f000000", "ff202017", "RDID -> 20 20 17"),
+        (flash, "5a01", "ffff", "0x5A 01"),
+        (adc, "20010000", "00002311", "RREG ID -> 23 11"),
         (
-            chips.adc,
+            adc,
             "12000000000000460045",
             "0040fffffffe96000000",
             "RDATA1 -> status 40, code -2; WREG INPMUX 45",
         ),
-        (chips.radio, "31033000ff", "", "START_TX channel 3, 255 bytes"),
-        (chips.radio, "44000000", "00ff0040", "READ_CMD_BUFF -> CTS 00 40"),
-        (chips.radio, "4400", "0000", "READ_CMD_BUFF -> busy"),
-        (chips.radio, "1101010207", "", "SET_PROPERTY 0x0102 07"),
+        (radio, "31033000ff", "", "START_TX channel 3, 255 bytes"),
+        (radio, "44000000", "00ff0040", "READ_CMD_BUFF -> CTS 00 40"),
+        (radio, "4400", "0000", "READ_CMD_BUFF -> busy"),
+        (radio, "1101010207", "", "SET_PROPERTY 0x0102 07"),
     ],
 )
 def test_spi_commands_are_named(chip, sent, reply, text):
@@ -62,18 +67,18 @@ def test_spi_commands_are_named(chip, sent, reply, text):
 
 
 def test_a_temperature_is_given_in_degrees():
-    text = chips.thermometer(0x48, b"\x00", 2, b"\xf3\x80")
-    assert text == "0x48 read TEMP_RESULT -> F3 80 (-25.00 C)"
+    text = thermometer(b"\x00", b"\xf3\x80")
+    assert text == "TEMP_RESULT -> F3 80 (-25.00 C)"
 
 
 def test_receiver_messages_are_told_apart():
     data = b"\xfe" + skytraq.frame(b"\x83\x0d\x0a") + b"$GPGGA,1\r\n\xa0\xa1\x00"
-    assert chips.gnss(data) == r"FE; ACK 0D 0A; '$GPGGA,1\r\n'; A0 A1 00"
+    assert gnss(data) == r"FE; ACK 0D 0A; '$GPGGA,1\r\n'; A0 A1 00"
 
 
 @given(st.binary(min_size=1, max_size=12), st.booleans())
 def test_any_bytes_make_one_printable_line(sent, answered):
     reply = sent[::-1] if answered else b""
-    texts = [chip(sent, reply) for chip in (chips.flash, chips.adc, chips.radio)]
-    texts += [chips.gnss(sent), chips.thermometer(0x48, sent, len(reply), reply)]
+    texts = [chip(sent, reply) for chip in (flash, adc, radio)]
+    texts += [gnss(sent), thermometer(sent, reply)]
     assert all(text and text.isprintable() for text in texts)

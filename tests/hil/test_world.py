@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, GM_M3_S2
 from femtosat_hil.config.loader import convert
 from femtosat_hil.config.mission import SVALBARD, Atmosphere, Orbit, Satellite, Table
 from femtosat_hil.world import orbit as orbit_module
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.dynamics import Forces
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, GM_M3_S2, look_from
+from femtosat_hil.world.geodesy import look_from
 from femtosat_hil.world.orbit import OrbitWorld
 from femtosat_hil.world.table import TableWorld
 from femtosat_hil.world.thermal import cold_case_k, hot_case_k

@@ -9,7 +9,6 @@ import pytest
 
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2, NO_POSITION
 from femtosat_hil import Bench, load_bench
-from femtosat_hil.board.supply import steady_draw_w
 from femtosat_tools.budget import power, sensing, traffic
 from femtosat_tools.runs.flying import fly
 from femtosat_tools.runs.summary import problems
@@ -56,7 +55,9 @@ def test_each_parts_draw_and_the_records_are_as_predicted(tables):
     assert predicted_w == pytest.approx(
         {part: flown_w[part] for part in predicted_w}, rel=0.05, abs=1e-5
     )
-    assert steady_draw_w(config) == pytest.approx(sum(flown_w.values()), rel=0.01, abs=1e-3)
+    assert sum(config.devices.steady_draws_w().values()) == pytest.approx(
+        sum(flown_w.values()), rel=0.01, abs=1e-3
+    )
     positions = sum(record.x != NO_POSITION for record in records)
     accelerations = sum(record.accel < ACCEL_SATURATED for record in records)
     assert positions == pytest.approx(240 * sensing.position_share(config))

@@ -8,11 +8,11 @@ from femtosat_firmware import downlink, sensors
 from femtosat_hil import load_bench
 from femtosat_hil.bench import make_world
 from femtosat_hil.config.keys import as_toml
-from femtosat_hil.faults.catalogue import FAULT_KINDS, check_fault
 from femtosat_tools.campaign import trial
 from femtosat_tools.campaign.scenario import draw_scenario
 from femtosat_tools.cli import main
 from flight_rig import EARLY_PASS
+from support import FAULT_KINDS, catalogue
 
 CONFIG = load_bench(**EARLY_PASS)
 
@@ -34,7 +34,7 @@ def test_scenarios_are_seeded_valid_and_cover_every_fault():
     scenarios = [draw_scenario(CONFIG, world, seed, 700) for seed in range(150)]
     faults = [fault for scenario in scenarios for fault in scenario.faults]
     for fault in faults:
-        check_fault(fault, CONFIG)
+        catalogue(CONFIG).check(fault)
     assert {fault.kind for fault in faults} == set(FAULT_KINDS)
     assert scenarios[7] == draw_scenario(CONFIG, world, 7, 700)
 

@@ -8,9 +8,10 @@ import pytest
 
 import captures
 import support
-from femtosat_hil import emulated_parts
+from femtosat_hil.devices.flash import device
 from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
 from femtosat_hil.devices.flash.table import Flash
+from femtosat_hil.world.signals import random_stream
 from femtosat_tools import decode
 from femtosat_tools.cli import main
 
@@ -29,9 +30,9 @@ class Terminal(io.StringIO):
 def chip(monkeypatch, tmp_path):
     """The chip that the next command will find on its bench, holding a log."""
     monkeypatch.chdir(tmp_path)
-    chip = M25P64Emulator(Flash(), emulated_parts.random_stream(0, "flash"))
+    chip = M25P64Emulator(Flash(), random_stream(0, "flash"))
     chip.memory[: len(LOG)] = LOG
-    monkeypatch.setattr(emulated_parts, "M25P64Emulator", lambda *_: chip)
+    monkeypatch.setattr(device.FlashDevice, "emulate", lambda *_: device.Emulation([chip]))
     return chip
 
 

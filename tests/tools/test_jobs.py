@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from femtosat_drivers.errors import FemtosatError, InputError
-from femtosat_hil.bench_file.config import load_bench
+from femtosat_hil.bench_file.loading import load_bench
 from femtosat_tools.jobs import PortableBench, checkpoint, run_jobs
 from job_functions import dawdle, die, die_once, refuse, square, square_and_note
 

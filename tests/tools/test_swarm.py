@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from femtosat_hil.bench import make_world
-from femtosat_hil.bench_file.config import load_bench
+from femtosat_hil.bench_file.loading import load_bench
 from femtosat_hil.config.flight import Flight
 from femtosat_tools import decode
 from femtosat_tools.cli import main

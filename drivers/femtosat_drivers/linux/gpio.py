@@ -5,19 +5,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from femtosat_drivers.clock import RealClock
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.linux.access import CONFIG_TXT, Node, cause, missing_package
 
 if TYPE_CHECKING:
     import gpiod
 
-__all__ = ["LinuxOutputPin", "LinuxPulseInput"]
+__all__ = ["LinuxInputPin", "LinuxOutputPin", "LinuxPulseInput"]
 
 _DEVICE_FOLDER = Path("/dev")
 _HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 """Pi 5, Pi 4 and older. The chip's number differs between models and between kernels."""
 _CONSUMER = "femtosat"
 _QUEUED_EDGES = 16
+_LONGEST_WAIT_S = 60.0
 
 
 class _Line:
@@ -68,6 +70,40 @@ class LinuxOutputPin(_Line):
             self._held().set_value(self._gpio, self._levels[high])
         except OSError as error:
             raise self._failed(error) from None
+
+
+class LinuxInputPin(_Line):
+    """An `InputPin` whose waits sleep in the kernel until an edge. It is pulled up."""
+
+    def __init__(self, gpio: int) -> None:
+        _require_gpiod()
+        from gpiod import LineSettings
+        from gpiod.line import Bias, Direction, Edge
+
+        settings = LineSettings(
+            direction=Direction.INPUT, edge_detection=Edge.BOTH, bias=Bias.PULL_UP
+        )
+        super().__init__(gpio, settings)
+
+    def is_high(self) -> bool:
+        try:
+            return bool(self._held().get_value(self._gpio).value)
+        except OSError as error:
+            raise self._failed(error) from None
+
+    def wait_for(self, high: bool, timeout_s: float, /) -> bool:
+        clock, request = RealClock(), self._held()
+        deadline_s = clock.now() + timeout_s
+        # A line that is already at the level gives no edge, and a queued edge may be stale.
+        while self.is_high() != high:
+            if (left_s := deadline_s - clock.now()) <= 0:
+                return False
+            try:
+                if request.wait_edge_events(min(left_s, _LONGEST_WAIT_S)):
+                    request.read_edge_events(_QUEUED_EDGES)
+            except OSError as error:
+                raise self._failed(error) from None
+        return True
 
 
 class LinuxPulseInput(_Line):

@@ -2,13 +2,18 @@
 
 import contextlib
 import errno
+import struct
+from array import array
 
+from femtosat_drivers.bus import check_spi_call
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.linux.access import CONFIG_TXT, Node, cause, missing_package
 
 __all__ = ["LinuxSpi"]
 
-_MAX_TRANSFER_BYTES = 4096
+_SPI_IOC_MESSAGE = 0x40206B00
+_TRANSFER = struct.Struct("=QQI7xB4x")
+"""Of the kernel's spi_ioc_transfer: both buffers, the length, and cs_change."""
 _SPI0_OVERLAY = "spi0-2cs,cs0_pin=8,cs1_pin=22"
 _OVERLAYS = {
     "/dev/spidev0.0": _SPI0_OVERLAY,
@@ -20,7 +25,7 @@ _UNWANTED_FLAGS = ("cshigh", "no_cs", "lsbfirst", "threewire", "loop")
 
 
 class LinuxSpi:
-    """An `SpiDevice`, locked against other processes until `close`."""
+    """An `SpiPort`, locked against other processes until `close`."""
 
     def __init__(self, path: str, mode: int, speed_hz: float) -> None:
         try:
@@ -31,6 +36,7 @@ class LinuxSpi:
         except (ImportError, AttributeError):
             raise missing_package("spidev 3.8 or later") from None
         self._path = path
+        self._is_held = False
         node = Node(path, "an SPI device", "spi", _how_to_enable(path))
         with contextlib.ExitStack() as stack:
             # The mode belongs to the node, so it must not be touched before the lock is held.
@@ -40,30 +46,38 @@ class LinuxSpi:
                 open_path(path)
             except OSError as error:
                 raise node.cannot_open(error) from None
-            self._configure(mode, round(speed_hz))
+            self.configure(mode, speed_hz)
             self._exit_stack = stack.pop_all()
 
     def transfer(self, data: bytes, /) -> bytes:
         # spidev's own check of the length wraps at 16 bits.
-        if not 0 < len(data) <= _MAX_TRANSFER_BYTES:
-            raise ValueError(f"a transfer is 1 to {_MAX_TRANSFER_BYTES} bytes, not {len(data)}")
+        check_spi_call(len(data), self._is_held, should_be_held=False)
         try:
             # xfer3 would release chip select between chunks, and xfer holds the GIL.
             return bytes(self._spi.xfer2(data))
         except OSError as error:
-            remedy = "See 'dmesg' for the controller's reason."
-            if error.errno == errno.EMSGSIZE:
-                remedy = "Remove spidev.bufsiz from cmdline.txt, or make it 4096 or more."
-            raise DeviceError(
-                f"a transfer on {self._path} failed: {cause(error)}\n{remedy}"
-            ) from None
+            raise self._failed(error) from None
+
+    def select(self) -> None:
+        """The kernel keeps it low only until another chip on the same bus is addressed."""
+        self._message(b"", hold=True)
+
+    def exchange(self, data: bytes, /) -> bytes:
+        check_spi_call(len(data), self._is_held, should_be_held=True)
+        return self._message(data, hold=True)
+
+    def deselect(self) -> None:
+        if self._is_held:
+            self._message(b"", hold=False)
 
     def close(self) -> None:
+        with contextlib.suppress(DeviceError):
+            self.deselect()
         self._exit_stack.close()
 
-    def _configure(self, mode: int, speed_hz: int) -> None:
+    def configure(self, mode: int, speed_hz: float, /) -> None:
         """Set everything, since the node keeps whatever its last user left."""
-        spi = self._spi
+        spi, speed_hz = self._spi, round(speed_hz)
         try:
             for flag in _UNWANTED_FLAGS:
                 if getattr(spi, flag):
@@ -78,6 +92,28 @@ class LinuxSpi:
             raise DeviceError(
                 f"{self._path} refuses mode {mode} at {speed_hz} Hz: {cause(error)}\n{remedy}"
             ) from None
+
+    def _message(self, data: bytes, *, hold: bool) -> bytes:
+        """spidev has no call that sets cs_change, so this goes to the kernel directly."""
+        import fcntl
+
+        sent, received = array("B", data), array("B", bytes(len(data)))
+        pointers = [buffer.buffer_info()[0] if data else 0 for buffer in (sent, received)]
+        try:
+            fcntl.ioctl(
+                self._spi.fileno(), _SPI_IOC_MESSAGE, _TRANSFER.pack(*pointers, len(data), hold)
+            )
+        except OSError as error:
+            self._is_held = False  # The kernel lets go after an error.
+            raise self._failed(error) from None
+        self._is_held = hold
+        return received.tobytes()
+
+    def _failed(self, error: OSError) -> DeviceError:
+        remedy = "See 'dmesg' for the controller's reason."
+        if error.errno == errno.EMSGSIZE:
+            remedy = "Remove spidev.bufsiz from cmdline.txt, or make it 4096 or more."
+        return DeviceError(f"a transfer on {self._path} failed: {cause(error)}\n{remedy}")
 
 
 def _how_to_enable(path: str) -> str:

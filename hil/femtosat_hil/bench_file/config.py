@@ -1,45 +1,30 @@
-"""The whole bench file."""
+"""A whole bench file, and the devices that it fits."""
 
-from collections import Counter
-from os import PathLike
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar
 
+import msgspec
 from msgspec import Meta
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.faults import Fault
-from femtosat_hil.config.flight import Battery, Flight
-from femtosat_hil.config.loader import convert, did_you_mean, parse_toml
-from femtosat_hil.config.mission import SVALBARD, Atmosphere, Orbit, Satellite, Station, Table
-from femtosat_hil.config.section import Section
-from femtosat_hil.devices.accelerometers.table import Accelerometers, Thermometers
+from femtosat_hil.config.tables import Mission
+from femtosat_hil.devices.accelerometers.table import Accelerometers
+from femtosat_hil.devices.clashes import clashes
+from femtosat_hil.devices.contract import Devices
 from femtosat_hil.devices.flash.table import Flash
 from femtosat_hil.devices.gnss.table import Gnss
 from femtosat_hil.devices.radio.table import Radio
-from femtosat_hil.files.text import read_text
+from femtosat_hil.devices.registry import DeviceKind, built_in, checked
+from femtosat_hil.devices.thermometers.table import Thermometers
 
-BENCH_VERSION = 1
-MAX_BENCH_BYTES = 1_000_000
-MAX_STATIONS = 16
 MAX_FAULTS = 1000
-DEVICES = ("accelerometers", "thermometers", "gnss", "flash", "radio")
 
 
-class BenchConfig(Section, frozen=True):
+class BenchConfig(Mission, frozen=True):
     """Every table and key is optional. With none, this is the built-in bench."""
 
-    version: int = BENCH_VERSION
-    """Of the bench-file format."""
-    world: Literal["orbit", "table"] = "orbit"
-    """What the emulated devices sense: the `[orbit]`, or lying still on the `[table]`."""
-    satellite: Satellite = Satellite()
-    orbit: Orbit = Orbit()
-    atmosphere: Atmosphere = Atmosphere()
-    table: Table = Table()
-    stations: Annotated[tuple[Station, ...], Meta(max_length=MAX_STATIONS)] = (SVALBARD,)
-    battery: Battery = Battery()
-    flight: Flight = Flight()
+    # Spelt out so that they are typed. A plug-in's table is added by `config_type`.
     accelerometers: Accelerometers = Accelerometers()
     thermometers: Thermometers = Thermometers()
     gnss: Gnss = Gnss()
@@ -47,67 +32,62 @@ class BenchConfig(Section, frozen=True):
     radio: Radio = Radio()
     faults: Annotated[tuple[Fault, ...], Meta(max_length=MAX_FAULTS)] = ()
 
-    def __post_init__(self) -> None:
-        names = [station.name for station in self.stations]
-        for name, count in Counter(names).items():
-            if count > 1:
-                raise ValueError(f"two stations are named {name!r}")
-        for name in self.flight.stations or ():
-            if name not in names:
-                raise ValueError(f"flight.stations has no {name!r}; {did_you_mean(name, names)}")
+    plugins: ClassVar[tuple[DeviceKind, ...]] = ()
+
+    @property
+    def devices(self) -> Devices:
+        kinds = (*built_in(), *self.plugins)
+        return Devices({kind.name: kind(getattr(self, kind.name), self) for kind in kinds})
 
     @property
     def real_devices(self) -> tuple[str, ...]:
-        return tuple(name for name in DEVICES if getattr(self, name).backend == "real")
+        return tuple(name for name, device in self.devices.items() if device.backend == "real")
 
-    @property
-    def known_stations(self) -> tuple[Station, ...]:
-        """Those that the satellite plans its passes for."""
-        names = self.flight.stations
-        return tuple(one for one in self.stations if names is None or one.name in names)
+    def check_wiring(self) -> None:
+        """Between our own devices a clash is only a warning: release 1.0 flew such files unless
+        both were real, which the host's buses refuse."""
+        plugins = {kind.name for kind in self.plugins}
+        for clash in clashes(self.devices) if plugins else ():
+            if clash.devices & plugins:
+                raise InputError(clash.message)
 
-    @property
-    def axes(self) -> int:
-        """How many accelerometers are fitted."""
-        return 1 if self.satellite.stabilised else 3
+    def warnings(self) -> list[str]:
+        """What is doubtful in the file, though it can be flown."""
+        devices, real = self.devices, set(self.real_devices)
+        own = [warning for device in devices.values() for warning in device.warnings()]
+        return [*(clash.message for clash in clashes(devices) if clash.devices - real), *own]
 
-
-def load_bench(path: str | PathLike[str] | None = None, /, **overrides: Any) -> BenchConfig:
-    """Read and check a bench file, or with no path take the built-in bench.
-
-    Each keyword is a table or key as the file would hold it, and is merged over the file:
-    `load_bench(flight={"satellite_id": 7}, world="table")`.
-    """
-    if path is None:
-        return bench_from_tables(overrides, "bench")
-    file = Path(path)
-    tables = parse_toml(read_text(file, "bench file", MAX_BENCH_BYTES), str(file))
-    return bench_from_tables(merged(tables, overrides), str(file), file.parent)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A type that was made for its plug-ins cannot be pickled by name."""
+        return rebuilt, (self.plugins, msgspec.structs.asdict(self))
 
 
-def bench_from_tables(
-    tables: dict[str, Any], source: str, folder: Path | None = None
-) -> BenchConfig:
-    version = next((value for key, value in tables.items() if key.lower() == "version"), None)
-    if isinstance(version, int) and version != BENCH_VERSION:
-        remedy = "upgrade femtosat" if version > BENCH_VERSION else f"write {BENCH_VERSION}"
-        raise InputError(f"{source} has version {version}, which is not known here; {remedy}")
-    config = convert(tables, BenchConfig, source, folder)
-    if config.faults:
-        # The catalogue is made of the emulators, which themselves import this package.
-        from femtosat_hil.faults.catalogue import check_fault
-
-        for n, fault in enumerate(config.faults):
-            try:
-                check_fault(fault, config)
-            except InputError as error:
-                raise InputError(f"{source}: faults[{n}]: {error}") from None
-    return config
+_config_types: dict[tuple[DeviceKind, ...], type[BenchConfig]] = {(): BenchConfig}
 
 
-def merged(tables: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    result = dict(tables)
-    for key, value in overrides.items():
-        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result
+def config_type(plugins: Iterable[object]) -> type[BenchConfig]:
+    """`BenchConfig`, with a table for each of these devices too."""
+    kinds = tuple(sorted({checked(kind) for kind in plugins}, key=lambda kind: kind.name))
+    if kinds not in _config_types:
+        _config_types[kinds] = _new_config_type(kinds)
+    return _config_types[kinds]
+
+
+def rebuilt(plugins: Iterable[object], tables: dict[str, Any]) -> BenchConfig:
+    return config_type(plugins)(**tables)
+
+
+def _new_config_type(plugins: tuple[DeviceKind, ...]) -> type[BenchConfig]:
+    names = [kind.name for kind in plugins]
+    for kind in plugins:
+        if hasattr(BenchConfig, kind.name) or names.count(kind.name) > 1:
+            raise InputError(f"{kind.__name__} is named {kind.name!r}, which is taken; rename it")
+    made = msgspec.defstruct(
+        BenchConfig.__name__,
+        [(kind.name, kind.Table) for kind in plugins],
+        bases=(BenchConfig,),
+        namespace={"plugins": plugins, "__doc__": BenchConfig.__doc__},
+        kw_only=True,
+    )
+    assert issubclass(made, BenchConfig)
+    return made

@@ -5,7 +5,7 @@ A chip has no clock. Each call brings the true time, and the chip catches up to 
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import ClassVar, NamedTuple
 
 _REPEATS_KEPT = 100
@@ -34,6 +34,15 @@ class Lateness(Violation):
     """The host missed a deadline, which one that is stalled or shared cannot help."""
 
 
+def summarised(violations: Iterable[Violation], limit: int) -> list[str]:
+    """A line for the first of each kind, so that a repeated one cannot hide the rest."""
+    kinds: dict[object, list[Violation]] = {}
+    for violation in violations:
+        kinds.setdefault(violation.kind, []).append(violation)
+    lines = [f"{first}{' (and more like it)' if rest else ''}" for first, *rest in kinds.values()]
+    return lines if len(lines) <= limit else [*lines[:limit], "and more"]
+
+
 class FaultKind(NamedTuple):
     """One way to break something, and the meaning of the fault's two parameters."""
 
@@ -59,6 +68,8 @@ class Chip:
     """A chip starts powered, at time zero."""
 
     FAULTS: ClassVar[Mapping[str, FaultKind]] = {}
+    holds_bus = False
+    """Whether it is holding a line of its I2C bus low."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -9,20 +9,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from femtosat_drivers.bus import I2cBus, OutputPin, PulseInput, SpiDevice, Uart
 from femtosat_drivers.errors import DeviceError, FemtosatError, InputError
 from femtosat_drivers.linux.access import InUseError
-from femtosat_drivers.linux.gpio import LinuxOutputPin, LinuxPulseInput
+from femtosat_drivers.linux.gpio import LinuxInputPin, LinuxOutputPin, LinuxPulseInput
 from femtosat_drivers.linux.i2c import LinuxI2c
 from femtosat_drivers.linux.spi import LinuxSpi
 from femtosat_drivers.linux.uart import LinuxUart
 from femtosat_hil.board.clock import WallClock
+from femtosat_hil.board.ports import I2c, Input, Output, Port, Pulse, Serial, Spi, bus_pins
+from femtosat_hil.board.wires import BrokenWire, UnconnectedPin
 
 _BUS_PINS = {
-    "/dev/spidev0.0": {9: "MISO", 10: "MOSI", 11: "SCLK"},
-    "/dev/spidev1.0": {19: "MISO", 20: "MOSI", 21: "SCLK"},
-    "/dev/i2c-1": {2: "SDA", 3: "SCL"},
-    "/dev/ttyAMA0": {14: "TX", 15: "RX"},
+    node: bus_pins(node)
+    for node in ("/dev/spidev0.0", "/dev/spidev1.0", "/dev/i2c-1", "/dev/ttyAMA0")
 }
 """Claiming one of these as a GPIO may take it from its bus with no error."""
 _FATAL_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
@@ -36,10 +35,7 @@ T = TypeVar("T", bound=_Closable)
 
 
 class Hardware:
-    """`device` and `key` are the table and key of the bench file, for errors.
-
-    A `DeviceError` concerns one device. Any other error means that the bench must not be used.
-    """
+    """A `DeviceError` concerns one device. After any other, the bench must not be used."""
 
     def __init__(self, clock: WallClock) -> None:
         self._clock = clock
@@ -49,24 +45,27 @@ class Hardware:
         _open_benches.add(self)
         _replace_handlers(signal.SIG_DFL, _close_and_die)
 
-    def spi(self, device: str, path: str, mode: int, speed_hz: float) -> SpiDevice:
-        return self._open_node(f"{device}.spi", path, lambda: LinuxSpi(path, mode, speed_hz))
-
-    def i2c(self, device: str, path: str) -> I2cBus:
-        return self._open_node(f"{device}.i2c", path, lambda: LinuxI2c(path))
-
-    def uart(self, device: str, port: str, baud: int) -> Uart:
-        return self._open_node(f"{device}.port", port, lambda: LinuxUart(port, baud))
-
-    def output_pin(self, device: str, key: str, gpio: int) -> OutputPin:
-        """Driven high from the moment it is claimed, and again before it is released."""
-        pin = self._open_pin(f"{device}.{key}", gpio, lambda: LinuxOutputPin(gpio))
-        self._outputs.append(pin)
-        return pin
-
-    def pulse_input(self, device: str, key: str, gpio: int) -> PulseInput:
-        from_host = self._clock.from_host
-        return self._open_pin(f"{device}.{key}", gpio, lambda: LinuxPulseInput(gpio, from_host))
+    def open(self, device: str, port: Port) -> object:
+        """An output is driven high from the moment it is claimed, and again before its release."""
+        key = f"{device}.{port.key}"
+        match port:
+            case Spi(node=node, mode=mode, speed_hz=speed_hz):
+                return self._open_node(key, node, lambda: LinuxSpi(node, mode, speed_hz))
+            case I2c(node=node):
+                return self._open_node(key, node, lambda: LinuxI2c(node))
+            case Serial(node=node, baud=baud):
+                return self._open_node(key, node, lambda: LinuxUart(node, baud))
+            case Output(gpio=int(gpio)):
+                self._outputs.append(self._open_pin(key, gpio, lambda: LinuxOutputPin(gpio)))
+                return self._outputs[-1]
+            case Input(gpio=int(gpio)):
+                return self._open_pin(key, gpio, lambda: LinuxInputPin(gpio))
+            case Pulse(gpio=int(gpio)):
+                from_host = self._clock.from_host
+                return self._open_pin(key, gpio, lambda: LinuxPulseInput(gpio, from_host))
+            case Input():
+                return BrokenWire(DeviceError(f"{port.name} is not wired; set {key}"))
+        return UnconnectedPin()
 
     def close(self) -> None:
         for pin in self._outputs:

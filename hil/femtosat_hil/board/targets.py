@@ -48,6 +48,3 @@ class UartTarget(Protocol):
 
     def host_write(self, data: bytes, host_baud: int, now_s: float) -> None:
         """The host starts sending `data`."""
-
-    def take_pulse(self, now_s: float) -> float | None:
-        """The time of the newest PPS edge since the last call."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NoReturn
 
-from femtosat_drivers.bus import MAX_SPI_BYTES, check_spi_call
+from femtosat_drivers.bus import MAX_SPI_BYTES, I2cBus, check_spi_call
 from femtosat_drivers.errors import DeviceError
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.board.targets import BytewiseSpiTarget, I2cTarget, Level, SpiTarget, UartTarget
@@ -67,28 +67,38 @@ class EmulatedSpi:
 
 class EmulatedI2c:
     def __init__(self, chips: Mapping[int, I2cTarget], clock: VirtualClock) -> None:
-        self._chips = chips
+        self.chips = dict(chips)
         self._elapse = clock.elapse
         self.on_transfer: Callable[[], None] | None = None
 
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
-        for chip in self._chips.values():
+        for chip in self.chips.values():
             if chip.holds_bus:
                 self._elapse(_I2C_TIMEOUT_S)
                 raise DeviceError("the I2C bus is stuck low")
         now_s = self._elapse((len(data) + read_count + 2) * _I2C_BYTE_S)
         if self.on_transfer:
             self.on_transfer()
-        target = self._chips.get(address)
+        target = self.chips.get(address)
         reply = None if target is None else target.exchange(data, read_count, now_s)
         if reply is None:
             raise DeviceError(f"no acknowledge from I2C address {address:#04x}")
         return reply
 
 
-class EmulatedUart:
-    """The receiver's serial line and its PPS pin."""
+class MixedI2c:
+    """One bus with both real and emulated chips on it."""
 
+    def __init__(self, real: I2cBus, emulated: EmulatedI2c) -> None:
+        self._real = real
+        self._emulated = emulated
+
+    def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
+        bus = self._emulated if address in self._emulated.chips else self._real
+        return bus.transfer(address, data, read_count)
+
+
+class EmulatedUart:
     def __init__(self, chip: UartTarget, clock: VirtualClock, baud: int) -> None:
         self._chip = chip
         self._clock = clock
@@ -103,8 +113,14 @@ class EmulatedUart:
     def set_baud(self, baud: int, /) -> None:
         self._baud = baud
 
+
+class EmulatedPulse:
+    def __init__(self, take: Callable[[float], float | None], clock: VirtualClock) -> None:
+        self._take = take
+        self._clock = clock
+
     def take_edge(self) -> float | None:
-        edge_s = self._chip.take_pulse(self._clock.elapse(0.0))
+        edge_s = self._take(self._clock.elapse(0.0))
         return None if edge_s is None else self._clock.to_local(edge_s)
 
 
@@ -157,4 +173,5 @@ class BrokenWire:
     def _fail(self, *_: object) -> NoReturn:
         raise DeviceError(self._message)
 
-    transfer = read = write = set_baud = set = take_edge = _fail
+    transfer = select = exchange = deselect = configure = read = write = set_baud = _fail
+    set = is_high = wait_for = take_edge = _fail

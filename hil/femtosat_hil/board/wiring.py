@@ -1,139 +1,121 @@
-"""Wires a board: each device to its emulator, or to the host's own buses."""
+"""Connects each device's ports: to its emulators, or to the host's own buses."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
 
-from femtosat_drivers.board import SPI_MODES, Board, Supervisor
-from femtosat_drivers.bus import I2cBus, OutputPin, PulseInput, SpiDevice, Uart
-from femtosat_drivers.errors import DeviceError
-from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_drivers.errors import DeviceError, InputError
+from femtosat_hil.board.chip import Chip
 from femtosat_hil.board.clock import VirtualClock
-from femtosat_hil.board.targets import SpiTarget
+from femtosat_hil.board.ports import I2c, Input, Output, Pin, Port, Pulse, Serial, Spi
 from femtosat_hil.board.wires import (
     BrokenWire,
     EmulatedI2c,
+    EmulatedInput,
     EmulatedPin,
+    EmulatedPulse,
     EmulatedSpi,
     EmulatedUart,
-    UnconnectedPin,
+    MixedI2c,
 )
-from femtosat_hil.emulated_parts import Emulators
 
-if TYPE_CHECKING:
-    from femtosat_hil.board.hardware import Hardware
 
-T = TypeVar("T")
+class Emulation(NamedTuple):
+    """What stands at the far end of a device's ports."""
 
-_MODE_OF_TABLE = {**SPI_MODES, "accelerometers": SPI_MODES["adc"]}
+    chips: Sequence[Chip]
+    pins: Mapping[str, Callable[..., Any]] = MappingProxyType({})
+    """For each of its pin ports, by name, the method of a chip that the pin is wired to."""
+
+
+class Host(Protocol):
+    def open(self, device: str, port: Port) -> Any:
+        """The real bus or pin."""
 
 
 class Wiring:
     def __init__(
         self,
-        config: BenchConfig,
+        wanted: Sequence[tuple[str, Port]],
+        emulations: Mapping[str, Emulation],
         clock: VirtualClock,
-        supervisor: Supervisor,
-        emulators: Emulators,
-        hardware: "Hardware | None",
+        host: Host | None,
     ) -> None:
-        self._config = config
-        self._clock = clock
-        self._emulators = emulators
-        self._hardware = hardware
+        """`wanted` gives each port with its device. A device with no emulation is real."""
+        self.ports: dict[str, Any] = {}
         self.problems: dict[str, DeviceError] = {}
-        """Why a real device's bus or pin would not open, by its table in the bench file."""
+        """Why a real device's bus or pin would not open, by device."""
         self.emulated_buses: dict[str, EmulatedSpi | EmulatedI2c] = {}
-        # The radio comes first, so that it is held in shutdown whatever happens next.
-        radio_shutdown, radio = self._radio()
-        adc, adc_reset, accelerometer_power = self._accelerometers()
-        gnss, pps, gnss_power = self._gnss()
-        self.board = Board(
-            clock=clock,
-            supervisor=supervisor,
-            adc=adc,
-            adc_reset=adc_reset,
-            accelerometer_power=accelerometer_power,
-            i2c=self._thermometers(),
-            gnss=gnss,
-            gnss_power=gnss_power,
-            pps=pps,
-            flash=self._flash(),
-            radio=radio,
-            radio_shutdown=radio_shutdown,
-        )
+        """By port, or for I2C by node."""
+        self._wanted = [port for _, port in wanted]
+        self._clock = clock
+        self._host = host
+        self._real_i2c: dict[str, Any] = {}
+        # A device with a pin that keeps it safe comes first, whatever becomes of the others.
+        guarded = {device for device, port in wanted if _is_pulled_up(port)}
+        for device, port in sorted(wanted, key=lambda one: one[0] not in guarded):
+            if device in emulations:
+                self.ports[port.name] = self._emulated(device, port, emulations[device])
+            else:
+                self.ports[port.name] = self._real(device, port)
+        self._join_mixed_buses()
 
-    def _radio(self) -> tuple[OutputPin, SpiDevice]:
-        section, chip = self._config.radio, self._emulators.radio
-        if chip:
-            return (
-                EmulatedPin(chip.set_shutdown, self._clock),
-                self._emulated_spi("radio", chip, section.spi_hz),
-            )
-        return (
-            self._real_pin("radio", "shutdown_gpio", section.shutdown_gpio),
-            self._real_spi("radio", section.spi, section.spi_hz),
-        )
+    def let_go(self) -> None:
+        """The computer's pins float, as in a reset, and the pull-ups take over."""
+        for port in self._wanted:
+            with contextlib.suppress(DeviceError):
+                if isinstance(port, Spi):
+                    self.ports[port.name].deselect()
+                elif _is_pulled_up(port):
+                    self.ports[port.name].set(True)
 
-    def _accelerometers(self) -> tuple[SpiDevice, OutputPin, OutputPin]:
-        section, adc = self._config.accelerometers, self._emulators.adc
-        if adc and (sensors := self._emulators.accelerometers):
-            return (
-                self._emulated_spi("accelerometers", adc, section.spi_hz),
-                EmulatedPin(adc.set_reset, self._clock),
-                EmulatedPin(sensors.set_supply, self._clock),
-            )
-        return (
-            self._real_spi("accelerometers", section.spi, section.spi_hz),
-            self._real_pin("accelerometers", "reset_gpio", section.reset_gpio),
-            self._real_pin("accelerometers", "power_gpio", section.power_gpio),
-        )
+    def _emulated(self, device: str, port: Port, emulation: Emulation) -> object:
+        clock, chips = self._clock, {chip.name: chip for chip in emulation.chips}
 
-    def _thermometers(self) -> I2cBus:
-        section, chips = self._config.thermometers, self._emulators.thermometers
-        if not chips:
-            return self._open("thermometers", lambda host: host.i2c("thermometers", section.i2c))
-        bus = EmulatedI2c(dict(zip(section.addresses, chips, strict=False)), self._clock)
-        self.emulated_buses["thermometers"] = bus
-        return bus
+        def far_end(name: str) -> Any:
+            ends, what = (emulation.pins, "pin") if isinstance(port, Pin) else (chips, "chip")
+            if name not in ends:
+                raise InputError(f"the emulation of {device} has no {what} named {name!r}")
+            return ends[name]
 
-    def _gnss(self) -> tuple[Uart, PulseInput, OutputPin]:
-        section, chip = self._config.gnss, self._emulators.gnss
-        if chip:
-            line = EmulatedUart(chip, self._clock, section.baud)
-            return line, line, EmulatedPin(chip.set_main_supply, self._clock)
-        return (
-            self._open("gnss", lambda host: host.uart("gnss", section.port, section.baud)),
-            self._open("gnss", lambda host: host.pulse_input("gnss", "pps_gpio", section.pps_gpio)),
-            self._real_pin("gnss", "power_gpio", section.power_gpio),
-        )
+        match port:
+            case Spi():
+                spi = EmulatedSpi(far_end(port.name), clock, port.mode, port.speed_hz)
+                return self.emulated_buses.setdefault(port.name, spi)
+            case I2c():
+                bus = self.emulated_buses.setdefault(port.node, EmulatedI2c({}, clock))
+                assert isinstance(bus, EmulatedI2c)
+                bus.chips |= {address: far_end(name) for name, address in port.addresses.items()}
+                return bus
+            case Serial():
+                return EmulatedUart(far_end(port.name), clock, port.baud)
+            case Output():
+                return EmulatedPin(far_end(port.name), clock)
+            case Input():
+                return EmulatedInput(far_end(port.name), clock)
+            case Pulse():
+                return EmulatedPulse(far_end(port.name), clock)
 
-    def _flash(self) -> SpiDevice:
-        section, chip = self._config.flash, self._emulators.flash
-        if chip:
-            return self._emulated_spi("flash", chip, section.spi_hz)
-        return self._real_spi("flash", section.spi, section.spi_hz)
-
-    def _emulated_spi(self, device: str, chip: SpiTarget, speed_hz: float) -> SpiDevice:
-        self.emulated_buses[device] = bus = EmulatedSpi(
-            chip, self._clock, _MODE_OF_TABLE[device], speed_hz
-        )
-        return bus
-
-    def _real_spi(self, device: str, path: str, speed_hz: float) -> SpiDevice:
-        return self._open(
-            device, lambda host: host.spi(device, path, _MODE_OF_TABLE[device], speed_hz)
-        )
-
-    def _real_pin(self, device: str, key: str, gpio: int | None) -> OutputPin:
-        """Every output starts high: radio shut down, ADC out of reset, supplies on."""
-        if gpio is None:
-            return UnconnectedPin()
-        return self._open(device, lambda host: host.output_pin(device, key, gpio))
-
-    def _open(self, device: str, opener: "Callable[[Hardware], T]") -> T | BrokenWire:
-        assert self._hardware is not None
+    def _real(self, device: str, port: Port) -> object:
+        assert self._host is not None
         try:
-            return opener(self._hardware)
+            if not isinstance(port, I2c):
+                return self._host.open(device, port)
+            if port.node not in self._real_i2c:
+                self._real_i2c[port.node] = self._host.open(device, port)
+            return self._real_i2c[port.node]
         except DeviceError as error:
             self.problems.setdefault(device, error)
             return BrokenWire(error)
+
+    def _join_mixed_buses(self) -> None:
+        for port in self._wanted:
+            if isinstance(port, I2c) and port.node in self._real_i2c:
+                emulated = self.emulated_buses.get(port.node)
+                if isinstance(emulated, EmulatedI2c):
+                    self.ports[port.name] = MixedI2c(self._real_i2c[port.node], emulated)
+
+
+def _is_pulled_up(port: Port) -> bool:
+    return isinstance(port, Output) and port.pulled_up

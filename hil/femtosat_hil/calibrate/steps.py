@@ -8,6 +8,7 @@ from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.calibrate import fits
 from femtosat_hil.calibrate.operators import Operator
 from femtosat_hil.calibrate.poses import AS_IN_THE_RUN, Pose, describe, faces, sweep_poses
+from femtosat_hil.devices.accelerometers.device import AccelerometersDevice
 from femtosat_hil.devices.accelerometers.sampling import AXIS_NAMES, Dwell, dwell, warm_up
 from femtosat_hil.world.table import local_gravity_m_s2
 
@@ -38,13 +39,13 @@ class Calibrator:
         for device in ("accelerometers", "thermometers"):
             if problem := bench.problems.get(device):
                 raise problem
-        self.calibration = bench.calibration
+        self.calibration = self.flown = bench.devices.of_kind(AccelerometersDevice).calibration
         self.gravity_m_s2 = local_gravity_m_s2(bench.config.table.lat_deg, bench.config.table.alt_m)
         self.residuals_m_s2: dict[str, float] = {}
         self._bench = bench
         self._operator = operator
         self._dwell_s = dwell_s
-        warm_up(bench)
+        warm_up(bench.checkout())
         # This finds a dead chip before anyone is asked to do anything.
         self.last_dwell = self._take(1)
 
@@ -111,7 +112,7 @@ class Calibrator:
             self._operator.put_right(problem)
 
     def _take(self, duration_s: int) -> Dwell:
-        taken = dwell(self._bench, duration_s)
+        taken = dwell(self._bench.checkout(), duration_s)
         if error := taken.adc_error or taken.thermometer_error:
             raise DeviceError(f"{error}\nRun 'femtosat selftest' to find the fault.")
         if np.isnan(taken.temps_k).any():

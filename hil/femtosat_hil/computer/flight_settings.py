@@ -1,7 +1,6 @@
 """Compiles a bench file into the flight software's constants."""
 
 from femtosat_drivers.errors import InputError
-from femtosat_firmware.calibration import Calibration
 from femtosat_firmware.settings import (
     DownlinkSettings,
     DutyCycle,
@@ -10,8 +9,15 @@ from femtosat_firmware.settings import (
     SensorSettings,
     Settings,
 )
-from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.config.tables import Mission
+from femtosat_hil.devices.accelerometers.device import AccelerometersDevice
+from femtosat_hil.devices.contract import Devices
+from femtosat_hil.devices.flash.device import FlashDevice
+from femtosat_hil.devices.gnss.device import GnssDevice
 from femtosat_hil.devices.radio.configuration import radio_config
+from femtosat_hil.devices.radio.device import RadioDevice
+from femtosat_hil.devices.radio.table import Radio
+from femtosat_hil.devices.thermometers.device import ThermometersDevice
 
 MIN_FLASH_HZ = 1_000_000
 """Any slower, and finding the head of a full log would cost a second."""
@@ -19,36 +25,37 @@ MIN_BIT_RATE = 9600
 """A slower frame would keep the loop from the accelerometers for too long."""
 
 
-def flight_settings(config: BenchConfig, calibration: Calibration) -> Settings:
-    flight = config.flight
-    if config.flash.spi_hz < MIN_FLASH_HZ:
+def flight_settings(mission: Mission, devices: Devices) -> Settings:
+    flight, gnss = mission.flight, devices.of_kind(GnssDevice).table
+    sensors = devices.of_kind(AccelerometersDevice)
+    if devices.of_kind(FlashDevice).table.spi_hz < MIN_FLASH_HZ:
         raise InputError(f"the flight loop needs a flash.spi_hz of {MIN_FLASH_HZ:,} or more")
     return Settings(
         satellite=flight.satellite_id,
         log_sectors=flight.log_sectors,
         sensors=SensorSettings(
-            adc=config.accelerometers.adc_settings(),
-            calibration=calibration,
-            axes=config.axes,
-            thermometer_addresses=config.thermometers.addresses,
+            adc=sensors.table.adc_settings(),
+            calibration=sensors.calibration,
+            axes=mission.axes,
+            thermometer_addresses=devices.of_kind(ThermometersDevice).table.addresses,
             duty=_duty(flight.accelerometers_on_s, flight.accelerometers_period_s),
             warm_up_s=flight.accelerometers_warm_up_s,
         ),
         gnss=GnssSettings(
-            baud=config.gnss.baud,
-            binary=config.gnss.protocol == "binary",
-            earliest_gps_s=config.gnss.earliest_gps_s,
+            baud=gnss.baud,
+            binary=gnss.protocol == "binary",
+            earliest_gps_s=gnss.earliest_gps_s,
             duty=_duty(flight.gnss_on_s, flight.gnss_period_s),
             coast_s=flight.coast_s,
         ),
-        downlink=_downlink(config),
+        downlink=_downlink(mission, devices.of_kind(RadioDevice).table),
     )
 
 
-def _downlink(config: BenchConfig) -> DownlinkSettings:
-    flight = config.flight
-    silent = config.radio.backend == "real" and not config.radio.allow_transmit
-    radio = None if silent else radio_config(config.radio)
+def _downlink(mission: Mission, table: Radio) -> DownlinkSettings:
+    flight = mission.flight
+    silent = table.backend == "real" and not table.allow_transmit
+    radio = None if silent else radio_config(table)
     if radio is not None and radio.bit_rate < MIN_BIT_RATE:
         raise InputError(
             f"the radio is set to {radio.bit_rate:g} bit/s; the flight loop needs {MIN_BIT_RATE}"
@@ -58,7 +65,7 @@ def _downlink(config: BenchConfig) -> DownlinkSettings:
         radio=radio,
         stations=tuple(
             GroundStation(station.lat_deg, station.lon_deg, station.alt_m, station.mask_deg)
-            for station in config.known_stations
+            for station in mission.known_stations
         ),
         repeat_after_s=tuple(3600 * hours for hours in flight.repeat_after_h),
         broadcast_below_m=flight.broadcast_below_m,

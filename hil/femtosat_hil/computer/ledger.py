@@ -5,6 +5,8 @@ from array import array
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from femtosat_firmware.record import Record
+
 RECORD_BYTES = 17
 
 
@@ -45,6 +47,9 @@ class Ledger:
     def packed_records(self) -> list[int]:
         starts = range(0, len(self.records), RECORD_BYTES)
         return [int.from_bytes(self.records[start : start + RECORD_BYTES]) for start in starts]
+
+    def last_record(self) -> Record:
+        return Record.unpack(int.from_bytes(self.records[-RECORD_BYTES:]))
 
     def start(self, time_s: float) -> None:
         self.start_s = time_s

@@ -10,8 +10,6 @@ from femtosat_firmware.settings import Settings
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.computer.ledger import Ledger
 
-TASKS = ("acquire", "navigate", "store", "downlink")
-
 
 class Reset(BaseException):
     """Unwinds the flight software from wherever it is. Not an Exception: nothing may catch it."""

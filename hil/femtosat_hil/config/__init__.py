@@ -1,1 +1,1 @@
-"""The bench file: one module for each group of TOML tables."""
+"""The bench file's loader, and the tables that belong to no device."""

@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from femtosat_firmware.housekeeping import MAX_REPEATS
 from femtosat_firmware.packet import MAX_SATELLITE
-from femtosat_hil.config.section import Fraction, Section
+from femtosat_hil.config.section import Fraction, Section, example
 
 SCRATCH_SECTOR = 127
 """The log never uses the last sector, which leaves one for the self-test."""
@@ -20,7 +20,7 @@ class Flight(Section, frozen=True):
 
     satellite_id: Annotated[int, Meta(ge=0, le=MAX_SATELLITE)] = 1
     """Carried in every packet."""
-    stations: tuple[str, ...] | None = None
+    stations: Annotated[tuple[str, ...], example(["Svalbard"])] | None = None
     """Names of the stations that the satellite knows of. If unset, all of them."""
     repeat_after_h: Annotated[tuple[_Hours, ...], Meta(max_length=MAX_REPEATS)] = (0.0, 30.0)
     """One entry for each repeat: it is sent in a later pass, once the packet is this old."""
@@ -36,11 +36,11 @@ class Flight(Section, frozen=True):
     """Satellites that share a time slot are spread over this many channels, by id."""
     coast_s: _Seconds = 3600
     """How long it predicts its orbit with no fix before it goes blind."""
-    gnss_on_s: _Seconds | None = None
+    gnss_on_s: Annotated[_Seconds, example(60)] | None = None
     """Power the receiver for only this much of each `gnss_period_s`. If unset, always."""
     gnss_period_s: _Seconds = 600
     """At most `coast_s` of it may be off."""
-    accelerometers_on_s: _Seconds | None = None
+    accelerometers_on_s: Annotated[_Seconds, example(180)] | None = None
     """Power the accelerometers for only this much of each period. If unset, always."""
     accelerometers_period_s: _Seconds = 600
     """Housekeeping has per-axis means only of minutes with 50 s or more measured."""

@@ -4,6 +4,7 @@ import ast
 import inspect as python_inspect
 import itertools
 import json
+import textwrap
 from collections.abc import Iterator
 from datetime import date
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import inspect
 
-from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.config.tables import Mission
 
 
 class Key(NamedTuple):
@@ -19,6 +20,8 @@ class Key(NamedTuple):
     default: Any
     """None if it is unset by default, and `msgspec.NODEFAULT` if it must be given."""
     doc: str
+    example: Any
+    """A value to show in place of a default; None if the table gives none."""
 
 
 class TomlTable(NamedTuple):
@@ -34,12 +37,12 @@ class TomlTable(NamedTuple):
 
 
 def tables(
-    section: type[msgspec.Struct] = BenchConfig, name: str = "", repeats: bool = False
+    section: type[msgspec.Struct], name: str = "", repeats: bool = False
 ) -> Iterator[TomlTable]:
     """`section`'s own table, then those inside it."""
     info = inspect.type_info(section)
     assert isinstance(info, inspect.StructType)
-    docs = _attribute_docs(section)
+    docs = {name: doc for base in section.__mro__[::-1] for name, doc in _attribute_docs(base)}
     keys, inner = [], []
     for field in info.fields:
         is_list = isinstance(field.type, inspect.CollectionType)
@@ -49,7 +52,9 @@ def tables(
         if isinstance(kind, inspect.StructType):
             inner.append(tables(kind.cls, f"{name}.{field.name}".lstrip("."), is_list))
         else:
-            keys.append(Key(field.name, field.default, docs[field.name]))
+            made = field.default_factory is not msgspec.NODEFAULT
+            default = field.default_factory() if made else field.default
+            keys.append(Key(field.name, default, docs.get(field.name, ""), _example(field.type)))
     yield TomlTable(name, repeats, " ".join((section.__doc__ or "").split()), keys)
     yield from itertools.chain(*inner)
 
@@ -62,7 +67,7 @@ def toml_value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def as_toml(config: BenchConfig) -> str:
+def as_toml(config: Mission) -> str:
     """A bench file that gives `config`, holding only what differs from the defaults."""
     return "\n".join([f"version = {config.version}", *_changes(config, "")]) + "\n"
 
@@ -83,12 +88,20 @@ def _changes(section: msgspec.Struct, prefix: str) -> list[str]:
     return keys + inner
 
 
-def _attribute_docs(section: type) -> dict[str, str]:
-    (definition,) = ast.parse(python_inspect.getsource(section)).body
+def _example(kind: inspect.Type) -> Any:
+    for option in kind.types if isinstance(kind, inspect.UnionType) else [kind]:
+        if isinstance(option, inspect.Metadata):
+            return (option.extra_json_schema or {}).get("examples", [None])[0]
+    return None
+
+
+def _attribute_docs(section: type) -> Iterator[tuple[str, str]]:
+    try:
+        (definition,) = ast.parse(textwrap.dedent(python_inspect.getsource(section))).body
+    except (OSError, TypeError):
+        return  # Built in, or made at run time.
     assert isinstance(definition, ast.ClassDef)
-    docs = {}
     for statement, following in itertools.pairwise(definition.body):
         match statement, following:
             case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(ast.Constant(str(doc))):
-                docs[name] = " ".join(doc.split())
-    return docs
+                yield name, " ".join(doc.split())

@@ -7,8 +7,8 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import force_setattr
 
-from femtosat_hil.config.section import FilePath, Fraction, Latitude, Longitude, Section
-from femtosat_hil.world.geodesy import EQUATOR_M, FLATTENING, GM_M3_S2
+from femtosat_hil.config.earth import EQUATOR_M, FLATTENING, GM_M3_S2
+from femtosat_hil.config.section import FilePath, Fraction, Latitude, Longitude, Section, example
 
 REENTRY_ALT_M = 100_000.0
 MAX_APOGEE_ALT_M = 2_000_000.0
@@ -155,7 +155,7 @@ class Atmosphere(Section, frozen=True):
     """Solar flux at 10.7 cm, both the day's and the 81-day mean."""
     ap: Annotated[float, Meta(ge=AP_RANGE[0], le=AP_RANGE[1])] = 10.0
     """Daily geomagnetic index."""
-    space_weather: FilePath | None = None
+    space_weather: Annotated[FilePath, example("SW-All.csv")] | None = None
     """A CelesTrak file, text or CSV, used in place of `f107` and `ap`."""
     density_factor: Annotated[float, Meta(ge=0.001, le=100)] = 1.0
     """The world's density as a multiple of NRLMSISE-00's."""

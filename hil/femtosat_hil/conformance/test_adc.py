@@ -9,6 +9,7 @@ import pytest
 from femtosat_drivers.ads1263 import AXIS_CHANNELS, Opcode, Register, Status
 from femtosat_hil.bench import Bench
 from femtosat_hil.conformance.support import misuse, on_the_table, unconfirmed, within
+from femtosat_hil.devices.accelerometers.device import AccelerometersDevice
 from femtosat_hil.devices.accelerometers.emulator.registers import crc8
 from femtosat_hil.devices.accelerometers.sampling import dwell, noise_density, warm_up
 
@@ -160,16 +161,20 @@ def test_the_supply_monitor_gives_a_quarter_of_5_v(chip: Chip) -> None:
 def test_the_sensors_give_2_v_for_1_g(bench: Bench) -> None:
     if bench.config.axes < 3:
         pytest.skip("it takes three axes to find gravity")
-    warm_up(bench)
-    assert math.hypot(*dwell(bench, 1).volts.mean(axis=(0, 1))) == pytest.approx(2.0, rel=0.08)
+    warm_up(bench.checkout())
+    assert math.hypot(*dwell(bench.checkout(), 1).volts.mean(axis=(0, 1))) == pytest.approx(
+        2.0, rel=0.08
+    )
 
 
 @unconfirmed
 def test_the_sensors_are_as_noisy_as_the_emulators(bench: Bench) -> None:
     """On a real table, vibration can only make this fail high."""
     section = bench.config.accelerometers
-    warm_up(bench)
-    readings = dwell(bench, 6).readings_m_s2(bench.calibration)
+    warm_up(bench.checkout())
+    readings = dwell(bench.checkout(), 6).readings_m_s2(
+        bench.devices.of_kind(AccelerometersDevice).calibration
+    )
     by_axis = readings.reshape(-1, bench.config.axes).T
     densities = [noise_density(series, section.adc_settings()) for series in by_axis]
     assert 0.5 < np.mean(densities) / section.emulator.noise_m_s2_rthz < 2

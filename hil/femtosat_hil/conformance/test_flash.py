@@ -52,7 +52,10 @@ def chip(bench: Bench) -> Iterator[Chip]:
 
 @pytest.fixture
 def writable(bench: Bench, chip: Chip) -> Iterator[Chip]:
-    with skipping_if_not_allowed(), scratch.borrowed(bench):
+    with (
+        skipping_if_not_allowed(),
+        scratch.borrowed(bench.flash, "flash" in bench.config.real_devices),
+    ):
         yield chip
 
 

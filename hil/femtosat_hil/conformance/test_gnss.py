@@ -74,15 +74,15 @@ def line(bench: Bench) -> Iterator[Line]:
     """The receiver as the flight software sets it up: GGA and RMC, once a second."""
     if bench.config.gnss.backend == "log":
         pytest.skip("a recorded log stands in for the receiver")
-    shake_hands(bench)
+    shake_hands(bench.gnss, bench.board)
     assert bench.gnss.configured, "the receiver does not take commands; run 'femtosat selftest'"
     yield Line(bench)
-    shake_hands(bench)
+    shake_hands(bench.gnss, bench.board)
 
 
 @pytest.fixture
 def fixed(bench: Bench, line: Line) -> Line:
-    if wait_for_fix(bench) is None:
+    if wait_for_fix(bench.gnss, bench.clock) is None:
         pytest.skip(f"no fix in {FIX_TIMEOUT_S} s; give the antenna a view of the sky")
     return line
 

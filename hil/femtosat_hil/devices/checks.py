@@ -66,6 +66,10 @@ class Procedure(NamedTuple):
 
     checks: Sequence[Check]
     run: Callable[[], Iterator[Result]]
+    first: bool = False
+    """It times something from power-on, so it goes before the others."""
+    notice: str = ""
+    """What to tell the person at a real bench beforehand."""
 
 
 class NotAllowedError(Exception):

@@ -1,110 +1,156 @@
-"""Every way that a bench can be broken, by name."""
+"""Every way that one bench can be broken, by name."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_firmware.watchdog import TASKS
 from femtosat_hil.board.chip import FaultKind
-from femtosat_hil.computer.processor import TASKS
+from femtosat_hil.board.ports import I2c, Spi
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.config.loader import did_you_mean
-from femtosat_hil.devices.accelerometers.emulator.ads1263 import Ads1263Emulator
-from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
-from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
-from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
-from femtosat_hil.devices.thermometers.emulator import Tmp117Emulator
-from femtosat_hil.world.link import Link
+from femtosat_hil.config.tables import Mission
+from femtosat_hil.devices.contract import Device, Devices, Role
 
-_OFF = FaultKind("", lasts=False, amount=2.0, amount_range=(0.001, 1e7))
-_AIMED_OFF = _OFF._replace(index_count=10**9)
+_OFF = FaultKind("", False, amount=2.0, amount_range=(0.001, 1e7), drawn_amounts=(0.01, 120.0))
+_AIMED_OFF = _OFF._replace(index_count=10**9, drawn_indexes=40)
 
-_GROUPS = {
-    "power": {
+_COMPUTER = {
+    "watchdog_reset": FaultKind("The computer resets; the chips stay powered", lasts=False),
+    "hang": FaultKind(
+        f"Task `index` ({', '.join(TASKS)}) stops until the next reset",
+        lasts=False,
+        index_count=len(TASKS),
+    ),
+    "stall": FaultKind(
+        "The processor stops for `amount` seconds",
+        lasts=False,
+        amount=2.5,
+        amount_range=(0, 3600),
+        drawn_amounts=(0.005, 15.0),
+    ),
+    "clock_drift": FaultKind(
+        "Its oscillator runs `amount` ppm fast",
+        amount=100.0,
+        amount_range=(-5000, 5000),
+        drawn_amounts=(1.0, 2000.0),
+    ),
+}
+_THERMAL = {
+    "offset": FaultKind(
+        "The satellite is `amount` K warmer, and any part outside its range stops",
+        amount=75.0,
+        amount_range=(-120, 150),
+        drawn_amounts=(10.0, 110.0),
+    ),
+}
+
+
+class Entry(NamedTuple):
+    kind: FaultKind
+    device: Device[Any] | None = None
+    """The one that must be emulated: only that can be broken to order."""
+    affects: frozenset[Role] = frozenset()
+    """What may fail with it, for a fault of a device."""
+
+
+class Catalogue(dict[str, Entry]):
+    def __init__(self, mission: Mission, devices: Devices) -> None:
+        self._add("power", _power(devices))
+        self._add("computer", _COMPUTER)
+        self._add("thermal", _THERMAL)
+        for device in devices.values():
+            for group, kinds in device.faults().items():
+                self._add(group, kinds, device, roles_at_risk(device, devices))
+        self._add("link", _link(mission), devices.serving(Role.DOWNLINK))
+
+    def possible(self) -> dict[str, FaultKind]:
+        return {
+            name: kind
+            for name, (kind, device, _) in self.items()
+            if device is None or device.backend == "emulated"
+        }
+
+    def check(self, fault: Fault) -> None:
+        name = fault.kind
+        if name not in self:
+            raise InputError(f"there is no fault {name!r}; {did_you_mean(name, self)}")
+        kind, device, _ = self[name]
+        if device and device.backend != "emulated":
+            raise InputError(f'{name} needs {device.name}.backend = "emulated"')
+        if fault.duration_s is not None and not kind.lasts:
+            remedy = "; give the seconds as amount" if amount_is_a_time(name) else ""
+            raise InputError(f"{name} happens at an instant and takes no duration_s{remedy}")
+        if fault.per_day is not None and kind.lasts and fault.duration_s is None:
+            raise InputError(f"{name} needs a duration_s in order to recur")
+        if fault.index is not None and fault.index >= (count := kind.index_count):
+            limits = f"index of {name} must be from 0 to {count - 1}"
+            raise InputError(limits if count else f"{name} takes no index")
+        low, high = kind.amount_range
+        if fault.amount is not None and kind.amount is None:
+            raise InputError(f"{name} takes no amount")
+        if fault.amount is not None and not low <= fault.amount <= high:
+            raise InputError(f"amount of {name} must be from {low:g} to {high:g}")
+
+    def _add(
+        self,
+        group: str,
+        kinds: Mapping[str, FaultKind],
+        device: Device[Any] | None = None,
+        affects: frozenset[Role] = frozenset(),
+    ) -> None:
+        for name, kind in kinds.items():
+            self[f"{group}.{name}"] = Entry(kind, device, affects)
+
+
+def amount_is_a_time(name: str) -> bool:
+    return name.startswith(("power.cut", "computer.stall"))
+
+
+def roles_at_risk(device: Device[Any], devices: Devices) -> frozenset[Role]:
+    """Its own, and those of any device on an I2C bus that it could jam."""
+    buses = {port.node for port in device.ports() if isinstance(port, I2c)}
+    neighbours = [
+        devices[name]
+        for name, port in devices.ports()
+        if isinstance(port, I2c) and port.node in buses
+    ]
+    return frozenset(one.role for one in (device, *neighbours) if one.role)
+
+
+def _power(devices: Devices) -> dict[str, FaultKind]:
+    fragile = [port.name for _, port in devices.ports() if isinstance(port, Spi) and port.fragile]
+    return {
         "cut": _OFF._replace(doc="Everything is off for `amount` seconds"),
         "cut_at_transfer": _AIMED_OFF._replace(
             doc="The same, as the next SPI or I2C transfer ends, or `index` transfers later"
         ),
-        "cut_at_flash_transfer": _AIMED_OFF._replace(doc="The same, counting the flash's alone"),
-        "battery_empty": FaultKind("Everything is off for good", lasts=False),
-    },
-    "computer": {
-        "watchdog_reset": FaultKind("The computer resets; the chips stay powered", lasts=False),
-        "hang": FaultKind(
-            f"Task `index` ({', '.join(TASKS)}) stops until the next reset",
-            lasts=False,
-            index_count=len(TASKS),
+        **{
+            f"cut_at_{port}_transfer": _AIMED_OFF._replace(
+                doc=f"The same, counting the {port}'s alone"
+            )
+            for port in fragile
+        },
+        # It ends the interesting part of a run, so it is drawn less often.
+        "battery_empty": FaultKind("Everything is off for good", lasts=False, weight=0.2),
+    }
+
+
+def _link(mission: Mission) -> dict[str, FaultKind]:
+    return {
+        "fade": FaultKind(
+            "The signal is weaker by `amount` dB",
+            amount=20,
+            amount_range=(0, 100),
+            drawn_amounts=(5.0, 30.0),
         ),
-        "stall": FaultKind(
-            "The processor stops for `amount` seconds", False, amount=2.5, amount_range=(0, 3600)
+        "burst": FaultKind(
+            "`amount` bytes in a row are wrong in each frame",
+            amount=24,
+            amount_range=(1, 255),
+            drawn_amounts=(1.0, 100.0),
         ),
-        "clock_drift": FaultKind(
-            "Its oscillator runs `amount` ppm fast", amount=100.0, amount_range=(-5000, 5000)
+        "station_out": FaultKind(
+            "Station `index`, or every station, is deaf", index_count=len(mission.stations)
         ),
-    },
-    "thermal": {
-        "offset": FaultKind(
-            "The satellite is `amount` K warmer, and any part outside its range stops",
-            amount=75.0,
-            amount_range=(-120, 150),
-        ),
-    },
-    "flash": M25P64Emulator.FAULTS,
-    "gnss": Venus838Emulator.FAULTS,
-    "adc": Ads1263Emulator.FAULTS,
-    "thermometer": {
-        name: kind._replace(index_count=3) for name, kind in Tmp117Emulator.FAULTS.items()
-    },
-    "radio": Si4455Emulator.FAULTS,
-    "link": Link.FAULTS,
-}
-
-FAULT_KINDS: dict[str, FaultKind] = {
-    f"{group}.{name}": kind for group, kinds in _GROUPS.items() for name, kind in kinds.items()
-}
-
-_TABLE_OF_GROUP = {
-    "flash": "flash",
-    "gnss": "gnss",
-    "adc": "accelerometers",
-    "thermometer": "thermometers",
-    "radio": "radio",
-    "link": "radio",
-}
-
-
-def applies_to(kind: str, config: BenchConfig) -> bool:
-    """Only an emulated device can be broken to order."""
-    table = _TABLE_OF_GROUP.get(kind.partition(".")[0])
-    return table is None or getattr(config, table).backend == "emulated"
-
-
-def index_count(kind: str, config: BenchConfig) -> int:
-    """How many values `index` can take on this bench."""
-    if kind == "link.station_out":
-        return len(config.stations)
-    count = FAULT_KINDS[kind].index_count
-    return min(count, config.axes) if kind.startswith(("adc.", "thermometer.")) else count
-
-
-def check_fault(fault: Fault, config: BenchConfig) -> None:
-    name = fault.kind
-    kind = FAULT_KINDS.get(name)
-    if kind is None:
-        raise InputError(f"there is no fault {name!r}; {did_you_mean(name, FAULT_KINDS)}")
-    if not applies_to(name, config):
-        table = _TABLE_OF_GROUP[name.partition(".")[0]]
-        raise InputError(f'{name} needs {table}.backend = "emulated"')
-    if fault.duration_s is not None and not kind.lasts:
-        in_seconds = name.startswith(("power.cut", "computer.stall"))
-        remedy = "; give the seconds as amount" if in_seconds else ""
-        raise InputError(f"{name} happens at an instant and takes no duration_s{remedy}")
-    if fault.per_day is not None and kind.lasts and fault.duration_s is None:
-        raise InputError(f"{name} needs a duration_s in order to recur")
-    count = index_count(name, config)
-    if fault.index is not None and fault.index >= count:
-        raise InputError(
-            f"index of {name} must be from 0 to {count - 1}" if count else f"{name} takes no index"
-        )
-    low, high = kind.amount_range
-    if fault.amount is not None and kind.amount is None:
-        raise InputError(f"{name} takes no amount")
-    if fault.amount is not None and not low <= fault.amount <= high:
-        raise InputError(f"amount of {name} must be from {low:g} to {high:g}")
+    }

@@ -2,21 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from femtosat_drivers.board import ResetCause
+from femtosat_drivers.errors import InputError
+from femtosat_firmware.watchdog import TASKS
 from femtosat_hil.board.chip import Chip
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.board.supply import Supply
 from femtosat_hil.board.wires import EmulatedI2c, EmulatedSpi
-from femtosat_hil.computer.processor import TASKS, Computer
 from femtosat_hil.config.faults import Fault
-from femtosat_hil.emulated_parts import Emulators
-from femtosat_hil.faults.catalogue import FAULT_KINDS
+from femtosat_hil.devices.contract import Role
+from femtosat_hil.faults.catalogue import Catalogue
 from femtosat_hil.world.heated import HeatedWorld
 from femtosat_hil.world.link import Link
 
@@ -33,6 +35,23 @@ class FaultEvent:
     """Equal to `start_s` for an instant; infinite if it never ends."""
     index: int | None
     amount: float
+    affects: frozenset[Role] = frozenset()
+    deceives: bool = False
+
+    def is_of(self, *kinds: str | Role) -> bool:
+        """Whether its kind starts with any of these words, or it affects any of these roles."""
+        return any(
+            kind in self.affects if isinstance(kind, Role) else self.kind.startswith(kind)
+            for kind in kinds
+        )
+
+
+class Processor(Protocol):
+    """What can be done to the flight computer."""
+
+    def reset(self, cause: ResetCause, why: str) -> None: ...
+    def hang(self, task: str) -> None: ...
+    def stall(self, duration_s: float) -> None: ...
 
 
 @dataclass(slots=True)
@@ -49,16 +68,18 @@ class Injector:
         self,
         clock: VirtualClock,
         rng: np.random.Generator,
-        emulators: Emulators,
+        catalogue: Catalogue,
+        chips: Iterable[Chip],
         buses: dict[str, EmulatedSpi | EmulatedI2c],
-        computer: Computer,
+        computer: Processor,
         supply: Supply,
         link: Link,
         world: HeatedWorld,
     ) -> None:
         self._clock = clock
         self._rng = rng
-        self._emulators = emulators
+        self._catalogue = catalogue
+        self._chips = {chip.name: chip for chip in chips}
         self._buses = buses
         self._computer = computer
         self._supply = supply
@@ -72,9 +93,9 @@ class Injector:
         self._aims: list[_Aim] = []
         self._drift_ppm = 0.0
 
-    def struck(self, *prefixes: str) -> bool:
-        """Whether there has been a fault whose kind starts with any of these."""
-        return any(event.kind.startswith(prefixes) for event in self.events)
+    def struck(self, *kinds: str | Role, since_s: float = -math.inf) -> bool:
+        """Whether any fault of these kinds (see `FaultEvent.is_of`) lasted beyond `since_s`."""
+        return any(event.end_s > since_s and event.is_of(*kinds) for event in self.events)
 
     def schedule(self, fault: Fault) -> None:
         if fault.per_day is None:
@@ -84,12 +105,14 @@ class Injector:
 
     def strike(self, fault: Fault) -> None:
         """Begin a fault now. May raise `Reset`, so whatever ends it is scheduled first."""
-        kind, now_s = FAULT_KINDS[fault.kind], self._clock.time_s
+        (kind, _, affects), now_s = self._catalogue[fault.kind], self._clock.time_s
         amount = (kind.amount or 0.0) if fault.amount is None else fault.amount
         duration_s = math.inf if fault.duration_s is None else fault.duration_s
         end_s = now_s + duration_s if kind.lasts else now_s
         if not fault.kind.startswith("power."):
-            self.events.append(FaultEvent(fault.kind, now_s, end_s, fault.index, amount))
+            self.events.append(
+                FaultEvent(fault.kind, now_s, end_s, fault.index, amount, affects, kind.deceives)
+            )
         if self.before_fault:
             self.before_fault(fault.kind)
         group, _, name = fault.kind.partition(".")
@@ -140,13 +163,17 @@ class Injector:
             shift = self._heat if group == "thermal" else self._drift
             shift(amount)
             return partial(shift, -amount)
-        if group == "thermometer":
-            chips = self._emulators.thermometers
-            chosen = int(self._rng.integers(len(chips))) if index is None else index
-            return self.break_chip(chips[chosen], name, None, amount)
-        return self.break_chip(getattr(self._emulators, group), name, index, amount)
+        if group in self._chips:
+            return self.break_chip(self._chips[group], name, index, amount)
+        alike = [chip for chip in self._chips.values() if chip.name.startswith(f"{group}_")]
+        if not alike:
+            raise InputError(f"{group}.{name} strikes nothing: no emulated chip is named {group}")
+        chosen = int(self._rng.integers(len(alike))) if index is None else index
+        return self.break_chip(alike[chosen], name, None, amount)
 
     def _heat(self, step_k: float) -> None:
+        for chip in self._chips.values():
+            chip.catch_up(self._clock.time_s)
         self._world.heat(self._clock.time_s, step_k)
         if self.after_heating:
             self._clock.call_at(self._clock.time_s, self.after_heating)
@@ -161,10 +188,6 @@ class Injector:
                 self.cut_power("power.cut", "power cut", amount)
             case "battery_empty":
                 self.cut_power("power.battery_empty", "battery empty", math.inf)
-            case "cut_at_transfer" | "cut_at_flash_transfer":
-                self._aims.append(_Aim("flash" if "flash" in name else None, index or 0, amount))
-                for device, bus in self._buses.items():
-                    bus.on_transfer = partial(self._count_transfer, device)
             case "watchdog_reset":
                 self._computer.reset(ResetCause.WATCHDOG, "watchdog reset")
             case "hang":
@@ -173,10 +196,15 @@ class Injector:
                 )
             case "stall":
                 self._computer.stall(amount)
+            case _:
+                port = name.removeprefix("cut_at").removesuffix("_transfer").removeprefix("_")
+                self._aims.append(_Aim(port or None, index or 0, amount))
+                for bus_name, bus in self._buses.items():
+                    bus.on_transfer = partial(self._count_transfer, bus_name)
 
-    def _count_transfer(self, device: str) -> None:
+    def _count_transfer(self, bus_name: str) -> None:
         for aim in self._aims:
-            aim.transfers_left -= aim.bus in (None, device)
+            aim.transfers_left -= aim.bus in (None, bus_name)
             if aim.transfers_left < 0:
                 cut = partial(self.cut_power, "power.cut", "power cut", aim.off_s)
                 self._clock.call_at(self._clock.time_s + _JUST_AFTER_S, cut)

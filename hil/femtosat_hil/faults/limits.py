@@ -5,28 +5,26 @@ from array import array
 
 import numpy as np
 
+from femtosat_hil.board.chip import Chip
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.board.supply import Supply
 from femtosat_hil.config.flight import Battery
-from femtosat_hil.emulated_parts import Emulators
+from femtosat_hil.devices.contract import Devices
+from femtosat_hil.devices.emulators import Emulators
+from femtosat_hil.faults.catalogue import roles_at_risk
 from femtosat_hil.faults.injector import Ending, FaultEvent, Injector
 from femtosat_hil.world.truth import World
 
 CHECK_INTERVAL_S = 60.0
 
-_ZERO_C_K = 273.15
-TEMP_RANGES_K = {
-    part: (low_c + _ZERO_C_K, high_c + _ZERO_C_K)
-    for part, (low_c, high_c) in {
-        "accelerometers": (-55, 125),
-        "gnss": (-40, 85),
-        "flash": (-40, 85),
-        "radio": (-40, 85),
-        "computer": (-40, 125),
-        "battery": (-55, 85),
-    }.items()
-}
-"""Outside its range a part stops until it is back inside. The battery's is only reported."""
+_COMPUTER_RANGE_K = (233.15, 398.15)
+_BATTERY_RANGE_K = (218.15, 358.15)
+
+
+def temp_ranges_k(devices: Devices) -> dict[str, tuple[float, float]]:
+    """Outside its range a part stops until it is back inside. The battery's is only reported."""
+    own = {name: device.temp_range_k for name, device in devices.items() if device.temp_range_k}
+    return own | {"computer": _COMPUTER_RANGE_K, "battery": _BATTERY_RANGE_K}
 
 
 class Limits:
@@ -35,6 +33,7 @@ class Limits:
         clock: VirtualClock,
         world: World,
         battery: Battery,
+        devices: Devices,
         emulators: Emulators,
         supply: Supply,
         injector: Injector,
@@ -44,14 +43,13 @@ class Limits:
         self._battery = battery
         self._supply = supply
         self._injector = injector
-        chips = {
-            "accelerometers": emulators.adc,
-            "gnss": emulators.gnss,
-            "flash": emulators.flash,
-            "radio": emulators.radio,
-        }
-        self._chips = {part: chip for part, chip in chips.items() if chip and "dead" in chip.FAULTS}
-        self._stopped: dict[str, tuple[FaultEvent, Ending]] = {}
+        self._devices = devices
+        self._ranges_k = temp_ranges_k(devices)
+        self._chips: dict[str, list[Chip]] = {}
+        for chip, device in emulators.owners.items():
+            if device.temp_range_k and "dead" in chip.FAULTS:
+                self._chips.setdefault(device.name, []).append(chip)
+        self._stopped: dict[str, tuple[FaultEvent, list[Ending]]] = {}
         self.spent_j = array("d", [0.0])
         """The energy drawn by each multiple of `CHECK_INTERVAL_S`."""
         self.empty_s: float | None = None
@@ -74,22 +72,22 @@ class Limits:
         now_s = self._clock.time_s
         temp_k = self._world.temp_k(np.array([now_s]))[0]
         for part in (*self._chips, "computer"):
-            low_k, high_k = TEMP_RANGES_K[part]
+            low_k, high_k = self._ranges_k[part]
             working = low_k <= temp_k <= high_k
             if working and part in self._stopped:
-                event, ending = self._stopped.pop(part)
+                event, endings = self._stopped.pop(part)
                 event.end_s = now_s
-                ending()
+                for ending in endings:
+                    ending()
             elif not working and part not in self._stopped:
                 self._stop(part, FaultEvent(f"thermal.{part}_stopped", now_s, math.inf, None, 0.0))
 
     def _stop(self, part: str, event: FaultEvent) -> None:
         self._injector.events.append(event)
         if part == "computer":
-            self._stopped[part] = event, self._supply.restore
+            self._stopped[part] = event, [self._supply.restore]
             self._supply.cut("too hot or too cold")
-        else:
-            self._stopped[part] = (
-                event,
-                self._injector.break_chip(self._chips[part], "dead", None, 0),
-            )
+            return
+        event.affects = roles_at_risk(self._devices[part], self._devices)
+        endings = [self._injector.break_chip(chip, "dead", None, 0) for chip in self._chips[part]]
+        self._stopped[part] = event, endings

@@ -35,7 +35,11 @@ def decode_text(data: bytes) -> str:
 
 
 def read_text(path: Path, what: str, max_bytes: int) -> str:
-    """The text of a file. `what` names its role in errors, as in "bench file"."""
+    return decode_text(read_bytes(path, what, max_bytes))
+
+
+def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
+    """The whole of a file. `what` names its role in errors, as in "bench file"."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -43,4 +47,4 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a {what}")
-    return decode_text(data)
+    return data

@@ -14,17 +14,14 @@ from typing import Any, NoReturn
 from femtosat_drivers.board import Board, ResetCause
 from femtosat_drivers.errors import DeviceError
 from femtosat_hil.computer.processor import Reset
-from femtosat_hil.trace.describe import bytes_received, bytes_sent, describe, device_of, line
-from femtosat_hil.trace.events import CALLS, MARK, POLLS, Event
+from femtosat_hil.devices.layout import Layout
+from femtosat_hil.trace.describe import Narrator, bytes_received, bytes_sent
+from femtosat_hil.trace.events import MARK, POLLS, Event
 
 _CONTEXT_LINES = 12
 _MAX_UNRECORDED_CALLS = 100_000
 _ROUNDING_S = 1e-9
 _WAITS = ("sleep", "sleep_until")
-
-
-class ReplayMismatchError(AssertionError):
-    """The flight code did not send what the trace says it sent."""
 
 
 class Diverged(BaseException):
@@ -36,10 +33,11 @@ class RecordingStopped(BaseException):
 
 
 class Playback:
-    def __init__(self, on_mark: Callable[[Event], None]) -> None:
+    def __init__(self, layout: Layout, on_mark: Callable[[Event], None]) -> None:
         self.reset_cause = ResetCause.POWER_ON
         self.matched = 0
         """How many transfers, pin changes and pulses have been as recorded."""
+        self._layout = layout
         self._on_mark = on_mark
         self._events: deque[Event] = deque()
         self._ending: Event | None = None
@@ -68,11 +66,11 @@ class Playback:
             handle: Callable[[Event], Any] = answers.get(name, self._send)
             return handle(Event(self._head_s(), port, name, args))
 
-        ports: dict[str, Any] = {
+        ports = {
             port: SimpleNamespace(**{name: functools.partial(answer, port, name) for name in names})
-            for port, names in CALLS.items()
+            for port, names in self._layout.calls.items()
         }
-        return Board(**ports)
+        return self._layout.board(ports)
 
     def begin(self, start: Event, events: list[Event], ending: Event | None) -> None:
         """`ending` is the step's "done" or "crash" mark, or None if the file stops first."""
@@ -104,7 +102,7 @@ class Playback:
         self._context.append(event)
 
     def recent_lines(self) -> list[str]:
-        return [line(event) for event in self._context]
+        return list(map(Narrator(self._layout).line, self._context))
 
     @property
     def _step_completed(self) -> bool:
@@ -162,7 +160,7 @@ class Playback:
     def _seek(self, call: Event) -> Event | None:
         """Move up to the same call, if it was recorded before any other traffic or wait."""
         for index, event in enumerate(self._events):
-            if event.name == call.name:
+            if (event.port, event.name) == (call.port, call.name):
                 for _ in range(index):
                     self._take()
                 return event
@@ -208,8 +206,8 @@ class Playback:
         time_s = expected.time_s if isinstance(expected, Event) else self._head_s()
         lines = [
             f"the flight code differs from the trace at {time_s:.6f} s",
-            f"expected  {_words(expected)}",
-            f"got       {_words(got)}",
+            f"expected  {self._words(expected)}",
+            f"got       {self._words(got)}",
         ]
         if isinstance(expected, Event) and isinstance(got, Event) and expected.port == got.port:
             lines += _first_different_byte(bytes_sent(expected), bytes_sent(got))
@@ -218,9 +216,11 @@ class Playback:
         self._mismatch = "\n".join(lines)
         raise Diverged(self._mismatch)
 
-
-def _words(event: Event | str) -> str:
-    return event if isinstance(event, str) else f"{device_of(event)}  {describe(event)}"
+    def _words(self, event: Event | str) -> str:
+        if isinstance(event, str):
+            return event
+        narrator = Narrator(self._layout)
+        return f"{narrator.device_of(event)}  {narrator.describe(event)}"
 
 
 def _first_different_byte(expected: bytes, got: bytes) -> list[str]:

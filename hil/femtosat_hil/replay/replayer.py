@@ -8,13 +8,17 @@ from femtosat_drivers.errors import InputError
 from femtosat_firmware.flight import FlightSoftware
 from femtosat_firmware.record import Record
 from femtosat_hil.computer.processor import Reset, hang_task
-from femtosat_hil.replay.playback import Diverged, Playback, RecordingStopped, ReplayMismatchError
+from femtosat_hil.replay.playback import Diverged, Playback, RecordingStopped
 from femtosat_hil.replay.stored_settings import load_settings
 from femtosat_hil.trace.events import MARK, Event
 from femtosat_hil.trace.file import TraceReader
 
 _STARTS = ("boot", "second", "shut_down")
 _ENDINGS = ("done", "crash")
+
+
+class ReplayMismatchError(AssertionError):
+    """The flight code did not send what the trace says it sent."""
 
 
 def replay(path: str | os.PathLike[str]) -> list[Record]:
@@ -34,7 +38,7 @@ class Replayer:
         self.boots = 0
         self.crashes_passed: list[Event] = []
         """The recorded run died at each of these marks, and the flight code now does not."""
-        self.playback = Playback(self._on_mark)
+        self.playback = Playback(trace.layout, self._on_mark)
         self._trace = trace
         self._board = self.playback.board()
         self._software: FlightSoftware | None = None

@@ -6,19 +6,18 @@ from typing import Any
 import msgspec
 
 from femtosat_drivers.errors import InputError
-from femtosat_firmware.calibration import Calibration
 from femtosat_firmware.settings import Settings
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.computer.flight_settings import flight_settings
-
-
-def store_settings(settings: Any) -> Any:
-    return msgspec.to_builtins(settings, builtin_types=(bytes,))
+from femtosat_hil.devices.accelerometers.table import Accelerometers
+from femtosat_hil.trace.events import as_stored
 
 
 def load_settings(stored: Any) -> Settings:
     """A setting that the trace lacks is the built-in bench's. One that is gone is ignored."""
-    defaults = flight_settings(BenchConfig(), Calibration())
+    # With real sensors and no file, the calibration is the nominal one.
+    config = BenchConfig(accelerometers=Accelerometers(backend="real"))
+    defaults = flight_settings(config, config.devices)
     try:
         return msgspec.convert(_completed(stored, defaults), Settings)
     except msgspec.ValidationError as error:
@@ -30,13 +29,13 @@ def load_settings(stored: Any) -> Settings:
 
 def _completed(stored: Any, default: Any) -> Any:
     if dataclasses.is_dataclass(default) and isinstance(stored, dict):
-        return store_settings(default) | {
+        return as_stored(default) | {
             field.name: _completed(stored[field.name], getattr(default, field.name))
             for field in dataclasses.fields(default)
             if field.name in stored
         }
     if isinstance(default, tuple) and default and isinstance(stored, list | tuple):
         if hasattr(default, "_fields"):
-            return [*stored[: len(default)], *store_settings(default)[len(stored) :]]
+            return [*stored[: len(default)], *as_stored(default)[len(stored) :]]
         return [_completed(item, default[0]) for item in stored]
     return stored

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 
 from femtosat_hil.bench import Bench
+from femtosat_hil.board.chip import Lateness
 from femtosat_hil.devices.checks import Check, Procedure, Result
-
-MAX_JITTER_S = 0.004
-"""Just inside the 4.4 ms by which the host may be late to the radio's FIFO at 58 kbit/s."""
 
 _TICKS = 200
 _TICK_S = 0.01
@@ -36,7 +34,7 @@ def jitter_procedure(bench: Bench, max_jitter_s: float) -> Procedure:
     return Procedure([check], run)
 
 
-def violations_procedure(bench: Bench, excuse_underflows: bool) -> Procedure:
+def violations_procedure(bench: Bench, excuse_lateness: bool) -> Procedure:
     def run() -> Iterator[Result]:
         if not any(bench.emulators):
             yield VIOLATIONS.skipped("only emulators can see them")
@@ -44,7 +42,7 @@ def violations_procedure(bench: Bench, excuse_underflows: bool) -> Procedure:
         violations = [
             violation
             for violation in bench.violations
-            if not (excuse_underflows and "FIFO ran dry" in violation.message)
+            if not (excuse_lateness and isinstance(violation, Lateness))
         ]
         yield VIOLATIONS.measured(len(violations), f"first {violations[0]}" if violations else "")
 

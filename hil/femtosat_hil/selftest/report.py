@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from femtosat_hil.bench_file.config import DEVICES, BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.devices.checks import Result, shown
 from femtosat_hil.files.junit import Case, Outcome, junit_xml
 
@@ -51,7 +51,7 @@ def as_json(results: Sequence[Result], config: BenchConfig) -> str:
     document = {
         "version": _JSON_VERSION,
         "passed": passed(results),
-        "backends": {device: getattr(config, device).backend for device in DEVICES},
+        "backends": {name: device.backend for name, device in config.devices.items()},
         "checks": checks,
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"

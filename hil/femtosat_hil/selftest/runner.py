@@ -7,12 +7,8 @@ import msgspec
 from femtosat_drivers.errors import FemtosatError
 from femtosat_hil.bench import Bench
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.devices.accelerometers import checks as accelerometers
 from femtosat_hil.devices.checks import NotAllowedError, Procedure, Result
-from femtosat_hil.devices.flash import checks as flash
-from femtosat_hil.devices.gnss import checks as gnss
-from femtosat_hil.devices.radio import checks as radio
-from femtosat_hil.devices.thermometers import checks as thermometers
+from femtosat_hil.devices.contract import MAX_JITTER_S
 from femtosat_hil.selftest import host
 
 
@@ -20,19 +16,21 @@ def on_the_table(config: BenchConfig) -> BenchConfig:
     return msgspec.structs.replace(config, world="table")
 
 
-def run_selftest(bench: Bench, max_jitter_s: float = host.MAX_JITTER_S) -> Iterator[Result]:
-    """Results as they are measured. The bench's world must be the table."""
-    # The receiver is first because a recorded log plays from the start, heard or not.
-    for procedure in (
-        gnss.procedure(bench),
-        *thermometers.procedures(bench),
-        accelerometers.procedure(bench),
-        flash.procedure(bench),
-        radio.procedure(bench, max_jitter_s),
+def procedures(bench: Bench, max_jitter_s: float = MAX_JITTER_S) -> list[Procedure]:
+    """In the order in which they are run. The bench's world must be the table."""
+    checkout, devices = bench.checkout(max_jitter_s), bench.devices.values()
+    own = [procedure for device in devices for procedure in device.checks(checkout)]
+    return [
+        *sorted(own, key=lambda procedure: not procedure.first),
         host.jitter_procedure(bench, max_jitter_s),
-        host.violations_procedure(bench, radio.may_underflow(bench, max_jitter_s)),
-    ):
-        yield from _run(procedure, bench)
+        host.violations_procedure(bench, any(map(checkout.may_be_late_for, devices))),
+    ]
+
+
+def run_selftest(bench: Bench, max_jitter_s: float = MAX_JITTER_S) -> Iterator[Result]:
+    """Results as they are measured."""
+    planned = procedures(bench, max_jitter_s)
+    return (result for procedure in planned for result in _run(procedure, bench))
 
 
 def _run(procedure: Procedure, bench: Bench) -> Iterator[Result]:
@@ -40,7 +38,7 @@ def _run(procedure: Procedure, bench: Bench) -> Iterator[Result]:
     waiting = list(procedure.checks)
     why = ""
     try:
-        if problem := bench.problems.get(waiting[0].device):
+        if waiting and (problem := bench.problems.get(waiting[0].device)):
             raise problem
         for result in procedure.run():
             why = f"stopped at {waiting.pop(0).name}"

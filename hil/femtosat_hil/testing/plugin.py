@@ -59,7 +59,7 @@ def pytest_sessionstart(session: pytest.Session) -> None:
     """Refuses a bad bench file once, instead of in every test."""
     if path := _bench_file(session.config):
         from femtosat_drivers.errors import InputError
-        from femtosat_hil.bench_file.config import load_bench
+        from femtosat_hil.bench_file.loading import load_bench
 
         try:
             load_bench(path)

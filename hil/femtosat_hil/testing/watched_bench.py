@@ -7,8 +7,9 @@ import pytest
 
 from femtosat_drivers.errors import FemtosatError, InputError
 from femtosat_hil.bench import Bench
-from femtosat_hil.bench_file.config import DEVICES, BenchConfig, load_bench, merged
-from femtosat_hil.board.chip import Violation
+from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.bench_file.loading import load_bench, merged
+from femtosat_hil.board.chip import Violation, summarised
 from femtosat_hil.config.loader import did_you_mean
 from femtosat_hil.trace import RecentTraffic
 
@@ -53,10 +54,7 @@ class WatchedBench:
             and not any(phrase in str(violation) for phrase in phrases)
         ]
         self._reported.update(new)
-        lines = [str(violation) for violation in new[:_VIOLATIONS_SHOWN]]
-        if len(new) > len(lines):
-            lines.append("and more")
-        return "\n".join(lines)
+        return "\n".join(summarised(new, _VIOLATIONS_SHOWN))
 
 
 def _overrides(test: pytest.Item) -> dict[str, Any]:
@@ -81,7 +79,7 @@ def _config(test: pytest.Item, path: Path | None, overrides: dict[str, Any]) -> 
     config = load_bench(path, **overrides)
     radio = config.radio
     transmits = radio.backend == "real" and radio.allow_transmit
-    if transmits and not load_bench(path).radio.allow_transmit:
+    if transmits and not load_bench(path, devices=config.plugins).radio.allow_transmit:
         raise InputError("only the bench file can set radio.allow_transmit for a real radio")
     return config
 
@@ -92,10 +90,10 @@ def _skip_unless_suited(test: pytest.Item, config: BenchConfig) -> None:
             if mark.kwargs:
                 raise InputError(f'{name} takes only device names, as in {name}("flash")')
             for device in mark.args:
-                if device not in DEVICES:
-                    advice = did_you_mean(str(device), DEVICES)
+                if device not in config.devices:
+                    advice = did_you_mean(str(device), config.devices)
                     raise InputError(f"{name}: there is no device {device!r}; {advice}")
-                if getattr(config, device).backend != backend:
+                if config.devices[device].backend != backend:
                     pytest.skip(f'needs {device}.backend = "{backend}"')
             if not mark.args and bool(config.real_devices) != (backend == "real"):
                 pytest.skip(

@@ -1,38 +1,10 @@
 """What a trace is made of: calls to the board, and marks of the computer's life between them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
-if TYPE_CHECKING:
-    from femtosat_hil.bench_file.config import BenchConfig
-
-CALLS = {
-    "clock": ("now", "sleep", "sleep_until"),
-    "supervisor": ("feed_watchdog", "reset_cause"),
-    "adc": ("transfer",),
-    "adc_reset": ("set",),
-    "accelerometer_power": ("set",),
-    "i2c": ("transfer",),
-    "gnss": ("read", "write", "set_baud"),
-    "gnss_power": ("set",),
-    "pps": ("take_edge",),
-    "flash": ("transfer",),
-    "radio": ("transfer",),
-    "radio_shutdown": ("set",),
-}
-"""The methods of each port, which is a field of `Board`."""
-
-DEVICES = {
-    "adc": ("adc", "adc_reset", "accelerometer_power"),
-    "thermometers": ("i2c",),
-    "gnss": ("gnss", "gnss_power", "pps"),
-    "flash": ("flash",),
-    "radio": ("radio", "radio_shutdown"),
-}
-"""The ports that lead to each device."""
-
-DEVICE_OF_PORT = {port: device for device, ports in DEVICES.items() for port in ports}
+from femtosat_hil.devices.layout import COMPUTER_CALLS
 
 MARK = "mark"
 """The port of an event that is not a call."""
@@ -60,14 +32,9 @@ class Event(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     @property
     def is_traffic(self) -> bool:
         """Something passed between the computer and a device, or failed to."""
-        return self.port in DEVICE_OF_PORT and not self.is_empty_poll
+        return self.port != MARK and self.port not in COMPUTER_CALLS and not self.is_empty_poll
 
 
-def line_rates(config: "BenchConfig") -> dict[str, float]:
-    """The bit rate that each port starts at, which no call shows."""
-    return {
-        "adc": config.accelerometers.spi_hz,
-        "flash": config.flash.spi_hz,
-        "radio": config.radio.spi_hz,
-        "gnss": config.gnss.baud,
-    }
+def as_stored(value: Any) -> Any:
+    """Dataclasses and the like as plain data, which later releases can still load."""
+    return msgspec.to_builtins(value, builtin_types=(bytes,))

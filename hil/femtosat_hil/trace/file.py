@@ -1,5 +1,6 @@
 """The trace file: a header, then blocks of events. docs/traces.md gives the layout."""
 
+import functools
 import os
 import struct
 import zlib
@@ -10,6 +11,8 @@ from typing import Any, BinaryIO
 import msgspec
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.devices.layout import Layout
+from femtosat_hil.trace.bench_mark import layout_from
 from femtosat_hil.trace.events import MARK, Event
 
 MAGIC = b"femtosat trace\n"
@@ -51,6 +54,10 @@ class TraceReader:
         """The file ran out before the recorder's last mark."""
         self.end_s = 0.0
         """The time of the last event in the blocks read so far."""
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return layout_from(next(iter(TraceReader(self.path)), None))
 
     def __iter__(self) -> Iterator[Event]:
         decode = msgspec.msgpack.Decoder(list[Event]).decode

@@ -4,20 +4,34 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self
 
 from femtosat_drivers.board import Board
 from femtosat_hil.board.clock import VirtualClock
-from femtosat_hil.replay.stored_settings import store_settings
-from femtosat_hil.trace.events import CALLS, MARK, Event, line_rates
+from femtosat_hil.devices.layout import layout_of
+from femtosat_hil.trace.bench_mark import bench_mark
+from femtosat_hil.trace.events import MARK, Event, as_stored
 from femtosat_hil.trace.file import TraceWriter
 from femtosat_hil.trace.tap import tap_board
 
-if TYPE_CHECKING:
-    from femtosat_hil.bench import Bench
-
 _BLOCK_S = 1.0
 _BLOCK_EVENTS = 1000
+
+
+class _Observable(Protocol):
+    observer: Callable[..., None] | None
+
+    @property
+    def started(self) -> bool: ...
+
+
+class _Followed(Protocol):
+    """A `Bench`."""
+
+    @property
+    def clock(self) -> VirtualClock: ...
+    @property
+    def computer(self) -> _Observable: ...
 
 
 class TraceRecorder:
@@ -49,10 +63,12 @@ class TraceRecorder:
         """The same board, recorded."""
         if self._tapped is not None:
             raise ValueError("a trace holds one board: make a new TraceRecorder for each bench")
-        self._tapped = tap_board(board, CALLS, self._keep)
+        layout = layout_of(board)
+        self._block.append(bench_mark(layout))
+        self._tapped = tap_board(board, layout.calls, self._keep)
         return self._tapped
 
-    def follow(self, bench: "Bench") -> None:
+    def follow(self, bench: _Followed) -> None:
         """Also record boots, seconds and resets, which replay needs. Call before the flight."""
         if self._writer is None or self._tapped is None or bench.computer.started:
             raise ValueError(
@@ -61,12 +77,11 @@ class TraceRecorder:
             )
         # The wall clock's own `now` runs events, and a mark must not set off a reset.
         self._now = functools.partial(VirtualClock.now, bench.clock)
-        self._mark("bench", line_rates(bench.config))
         bench.computer.observer = self._mark
 
     def _mark(self, name: str, *details: object) -> None:
         if name == "boot":
-            details = store_settings(details)
+            details = as_stored(details)
         self._block.append(Event(self._time_s(), MARK, name, details))
 
     def _time_s(self) -> float:

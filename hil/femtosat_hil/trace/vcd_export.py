@@ -1,18 +1,15 @@
 """Writes part of a trace as a value change dump, for PulseView and sigrok-cli."""
 
 import heapq
-import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple, TextIO
 
 from vcd import VCDWriter
 
-from femtosat_drivers.board import SPI_MODES
 from femtosat_drivers.errors import InputError
-from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.ports import Port, Serial, Spi
 from femtosat_hil.trace.describe import bytes_received, bytes_sent
-from femtosat_hil.trace.events import DEVICES, MARK, line_rates
 from femtosat_hil.trace.file import TraceReader
 from femtosat_hil.trace.waveforms import Waveforms
 
@@ -20,7 +17,7 @@ MAX_TICKS = 500_000_000
 """PulseView keeps a sample of every wire for every tick, busy or not."""
 MAX_BUS_BYTES = 200_000
 
-_TIMESCALES = {"1 us": 1e-6, "100 ns": 1e-7, "10 ns": 1e-8}
+_TIMESCALES = {"1 us": 1e-6, "100 ns": 1e-7, "10 ns": 1e-8, "1 ns": 1e-9}
 _SPI_TICKS_PER_BIT = 4
 _UART_TICKS_PER_BIT = 8
 _PULSE_DELAY_S = 2.0
@@ -36,23 +33,20 @@ class Export(NamedTuple):
 
 
 def export_vcd(
-    trace: TraceReader, output: TextIO, devices: Iterable[str], from_s: float, to_s: float | None
+    trace: TraceReader, output: TextIO, devices: Collection[str], from_s: float, to_s: float | None
 ) -> Export:
     """Without `to_s`, as much as the limits allow. With it, all of the window or an error."""
-    ports = [port for device in DEVICES if device in devices for port in DEVICES[device]]
-    events = iter(trace)
-    first = list(itertools.islice(events, 1))
-    followed = first and (first[0].port, first[0].name) == (MARK, "bench")
-    rates = first[0].args[0] if followed else line_rates(BenchConfig())
-    timescale = _timescale(ports, rates)
+    layout = trace.layout
+    ports = [one.port for one in layout.connections.values() if one.trace_name in devices]
+    timescale = _timescale(ports)
     tick_s = _TIMESCALES[timescale]
-    waveforms = Waveforms(ports, rates, from_s, tick_s)
+    waveforms = Waveforms(layout, ports, from_s, tick_s)
 
     wanted_end_s = math.inf if to_s is None else to_s
     end_s = min(wanted_end_s, from_s + MAX_TICKS * tick_s)
     bus_bytes = 0
-    for event in itertools.chain(first, events):
-        if from_s <= event.time_s < end_s and event.port in ports:
+    for event in trace:
+        if from_s <= event.time_s < end_s and waveforms.shows(event):
             bus_bytes += max(len(bytes_sent(event)), len(bytes_received(event)))
             if bus_bytes > MAX_BUS_BYTES:
                 end_s = event.time_s
@@ -80,13 +74,12 @@ def export_vcd(
     return Export(min(end_s, trace.end_s), is_shortened)
 
 
-def _timescale(ports: list[str], rates: dict[str, float]) -> str:
+def _timescale(ports: list[Port]) -> str:
     """The coarsest that shows every edge, since that lets the longest window fit."""
-    needed_s = [1 / rates[port] / _SPI_TICKS_PER_BIT for port in ports if port in SPI_MODES]
-    if "gnss" in ports:
-        needed_s.append(1 / rates["gnss"] / _UART_TICKS_PER_BIT)
+    needed_s = [1 / port.speed_hz / _SPI_TICKS_PER_BIT for port in ports if isinstance(port, Spi)]
+    needed_s += [1 / port.baud / _UART_TICKS_PER_BIT for port in ports if isinstance(port, Serial)]
     longest_s = min(needed_s, default=math.inf)
-    return next(name for name, tick_s in _TIMESCALES.items() if tick_s <= longest_s)
+    return next((name for name, tick_s in _TIMESCALES.items() if tick_s <= longest_s), "1 ns")
 
 
 def _write(waveforms: Waveforms, output: TextIO, timescale: str, origin_s: float) -> None:

@@ -1,14 +1,15 @@
 """Draws traffic as levels on wires. A trace holds when each call began; the rest is drawn."""
 
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from femtosat_drivers.board import SPI_MODES
+from femtosat_hil.board.ports import I2c, Output, Port, Pulse, Serial, Spi
+from femtosat_hil.devices.layout import Layout
 from femtosat_hil.trace.describe import bytes_received, bytes_sent
 from femtosat_hil.trace.events import MARK, Event
 
 _I2C_QUARTER_BIT_S = 0.25 / 100e3
-_PPS_WIDTH_S = 1e-3
+_PULSE_WIDTH_S = 1e-3
 
 
 class Wire:
@@ -44,68 +45,100 @@ class Wire:
 class Waveforms:
     """Times are from `origin_s`. Events before it only set the levels and rates to start from."""
 
-    def __init__(
-        self, ports: list[str], rates: Mapping[str, float], origin_s: float, tick_s: float
-    ) -> None:
-        self.wires = {
-            name: Wire(high, tick_s) for port in ports for name, high in _idle_levels(port).items()
+    def __init__(self, layout: Layout, ports: list[Port], origin_s: float, tick_s: float) -> None:
+        # I2C ports with one node are one pair of wires, named after the first of them.
+        buses = {port.node: port for port in reversed(ports) if isinstance(port, I2c)}
+        self._ports = {port.name: port for port in ports} | {
+            name: buses[port.node]
+            for name, port in layout.ports.items()
+            if isinstance(port, I2c) and port.node in buses
         }
-        self._ports = ports
-        self._rates = dict(rates)
+        self.wires = {
+            name: Wire(high, tick_s)
+            for port in self._ports.values()
+            for name, high in _idle_levels(port).items()
+        }
+        self._rates = {port.name: port.speed_hz for port in ports if isinstance(port, Spi)}
+        self._rates |= {port.name: port.baud for port in ports if isinstance(port, Serial)}
+        self._modes = {port.name: port.mode for port in ports if isinstance(port, Spi)}
         self._origin_s = origin_s
         self._tick_s = tick_s
         self._free_s: dict[str, float] = {}
 
+    def shows(self, event: Event) -> bool:
+        return event.port in self._ports
+
     def draw(self, event: Event) -> None:
-        port, time_s = event.port, event.time_s - self._origin_s
-        if (port, event.name) == (MARK, "reset") and "radio_shutdown" in self._ports:
-            self.wires["radio_shutdown"].set(time_s, True)  # Its pull-up takes over.
-        if port not in self._ports or event.cut_short or event.is_empty_poll:
+        time_s = event.time_s - self._origin_s
+        if (event.port, event.name) == (MARK, "reset"):
+            self._let_go(time_s)
+        if not self.shows(event) or event.cut_short or event.is_empty_poll:
             return
-        if port == "i2c":
+        port = self._ports[event.port]
+        name, sent, received = port.name, bytes_sent(event), bytes_received(event)
+        if isinstance(port, I2c):
             if time_s >= 0:
-                self._i2c(time_s, event)
-        elif event.error is not None:
+                self._i2c(name, time_s, event)
             return
-        elif event.name == "set":
-            self.wires[port].set(time_s, event.args[0])
-        elif event.name == "set_baud":
-            self._rates[port] = event.args[0]
-        elif event.name == "take_edge":
-            self.wires[port].set(event.result - self._origin_s, True)
-            self.wires[port].set(event.result - self._origin_s + _PPS_WIDTH_S, False)
-        elif time_s < 0:
-            return
-        elif event.name == "write":
-            self._uart("gnss_tx", time_s, bytes_sent(event))
-        elif event.name == "read":
-            # The bytes came at some time before they were read, and are drawn as late as can be.
-            data = bytes_received(event)
-            self._uart("gnss_rx", time_s - 10 * len(data) / self._rates["gnss"], data)
-        else:
-            self._spi(port, time_s, bytes_sent(event), bytes_received(event))
+        match event.name if event.error is None else None:
+            case "set":
+                self.wires[name].set(time_s, event.args[0])
+            case "is_high":
+                self.wires[name].set(time_s, event.result)
+            case "take_edge":
+                self.wires[name].set(event.result - self._origin_s, True)
+                self.wires[name].set(event.result - self._origin_s + _PULSE_WIDTH_S, False)
+            case "set_baud":
+                self._rates[name] = event.args[0]
+            case "configure":
+                self._modes[name], self._rates[name] = event.args
+            case "select" | "deselect":
+                self._chip_select(name, time_s, high=event.name == "deselect")
+            case "exchange" if time_s >= 0:
+                self._shift(name, time_s, sent, received)
+            case "transfer" if time_s >= 0:
+                self._chip_select(name, time_s, high=False)
+                self._shift(name, time_s, sent, received)
+                self._chip_select(name, time_s, high=True)
+            case "write" if time_s >= 0:
+                self._uart(name, "tx", time_s, sent)
+            case "read" if time_s >= 0:
+                # The bytes came at some time before they were read: draw them as late as can be.
+                self._uart(name, "rx", time_s - 10 * len(received) / self._rates[name], received)
+
+    def _let_go(self, time_s: float) -> None:
+        """The pull-ups take over."""
+        for name, port in self._ports.items():
+            if isinstance(port, Output) and port.pulled_up:
+                self.wires[name].set(time_s, True)
+            elif isinstance(port, Spi):
+                self._chip_select(name, time_s, high=True)
 
     def _start_s(self, bus: str, time_s: float) -> float:
         return max(time_s, self._free_s.get(bus, 2 * self._tick_s))
 
-    def _spi(self, port: str, time_s: float, sent: bytes, reply: bytes) -> None:
-        select, clock, mosi, miso = (self.wires[name].set for name in _idle_levels(port))
+    def _chip_select(self, port: str, time_s: float, *, high: bool) -> None:
+        if time_s >= 0:
+            half_s = 0.5 / self._rates[port]
+            time_s = self._start_s(port, time_s) + half_s * high
+            self._free_s[port] = time_s + half_s
+        self.wires[f"{port}_cs"].set(time_s, high)
+
+    def _shift(self, port: str, time_s: float, sent: bytes, reply: bytes) -> None:
+        clock, mosi, miso = (self.wires[f"{port}_{line}"].set for line in ("sck", "mosi", "miso"))
         half_s = 0.5 / self._rates[port]
-        # Both modes idle low. Mode 0 samples as the clock rises, and mode 1 as it falls.
-        rise_s = 0.0 if SPI_MODES[port] else half_s
+        idles_high, samples_late = divmod(self._modes[port], 2)
+        edge_s = 0.0 if samples_late else half_s
         time_s = self._start_s(port, time_s)
-        select(time_s, False)
-        time_s += half_s
         for bit_out, bit_in in zip(_bits(sent), _bits(reply), strict=False):
             mosi(time_s, bit_out)
             miso(time_s, bit_in)
-            clock(time_s + rise_s, True)
-            clock(time_s + rise_s + half_s, False)
+            clock(time_s + edge_s, not idles_high)
+            clock(time_s + edge_s + half_s, idles_high)
             time_s += 2 * half_s
-        select(time_s + half_s, True)
-        self._free_s[port] = time_s + 2 * half_s
+        self._free_s[port] = time_s
 
-    def _i2c(self, time_s: float, event: Event) -> None:
+    def _i2c(self, port: str, time_s: float, event: Event) -> None:
         address, sent, read_count = event.args
         reply = bytes_received(event)
         # Each part begins with a start condition, and is bytes with their acknowledges.
@@ -127,15 +160,15 @@ class Waveforms:
                     levels += [(0, bit), (1, bit), (1, bit), (0, bit)]
         levels += [(0, 0), (1, 0), (1, 1)]
 
-        time_s = self._start_s("i2c", time_s)
+        time_s = self._start_s(port, time_s)
         for clock, data in levels:
-            self.wires["i2c_scl"].set(time_s, clock)
-            self.wires["i2c_sda"].set(time_s, data)
+            self.wires[f"{port}_scl"].set(time_s, clock)
+            self.wires[f"{port}_sda"].set(time_s, data)
             time_s += _I2C_QUARTER_BIT_S
-        self._free_s["i2c"] = time_s
+        self._free_s[port] = time_s
 
-    def _uart(self, name: str, time_s: float, data: bytes) -> None:
-        bit_s = 1 / self._rates["gnss"]
+    def _uart(self, port: str, line: str, time_s: float, data: bytes) -> None:
+        name, bit_s = f"{port}_{line}", 1 / self._rates[port]
         time_s = self._start_s(name, time_s)
         for byte in data:
             for bit in (0, *(byte >> shift & 1 for shift in range(8)), 1):
@@ -144,14 +177,17 @@ class Waveforms:
         self._free_s[name] = time_s
 
 
-def _idle_levels(port: str) -> dict[str, bool]:
-    if port in SPI_MODES:
-        return {f"{port}_{line}": line == "cs" for line in ("cs", "sck", "mosi", "miso")}
-    if port == "i2c":
-        return {"i2c_scl": True, "i2c_sda": True}
-    if port == "gnss":
-        return {"gnss_tx": True, "gnss_rx": True}
-    return {port: port != "pps"}
+def _idle_levels(port: Port) -> dict[str, bool]:
+    match port:
+        case Spi():
+            lines = {"cs": True, "sck": port.mode > 1, "mosi": False, "miso": False}
+        case I2c():
+            lines = {"scl": True, "sda": True}
+        case Serial():
+            lines = {"tx": True, "rx": True}
+        case _:
+            return {port.name: not isinstance(port, Pulse)}
+    return {f"{port.name}_{line}": high for line, high in lines.items()}
 
 
 def _bits(data: bytes) -> Iterator[int]:

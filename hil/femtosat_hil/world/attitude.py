@@ -20,16 +20,20 @@ class Spin:
 
     def sensed(self, force: Floats, times_s: Floats) -> Floats:
         """From celestial components, shape (3, n), to each sensor's reading, shape (n, 3)."""
+        readings: Floats = self.to_body(force, times_s) + self._centripetal_m_s2
+        return readings
+
+    def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
+        """From celestial components, shape (3, n), to the body's, shape (n, 3)."""
         angle = self._rate_rad_s * times_s
         cos, sin = np.cos(angle), np.sin(angle)
         axis = self._axis
-        axial = (axis[0] * force[0] + axis[1] * force[1] + axis[2] * force[2]) * (1 - cos)
-        readings = np.empty((len(times_s), 3))
+        axial = (axis[0] * vectors[0] + axis[1] * vectors[1] + axis[2] * vectors[2]) * (1 - cos)
+        turned = np.empty((len(times_s), 3))
         for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            across = axis[j] * force[k] - axis[k] * force[j]
-            turned = force[i] * cos - across * sin + axis[i] * axial
-            readings[:, i] = turned + self._centripetal_m_s2[i]
-        return readings
+            across = axis[j] * vectors[k] - axis[k] * vectors[j]
+            turned[:, i] = vectors[i] * cos - across * sin + axis[i] * axial
+        return turned
 
 
 def on_flow_axes(vectors: Floats, position_m: Floats, velocity_m_s: Floats) -> Floats:

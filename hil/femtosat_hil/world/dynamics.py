@@ -13,8 +13,9 @@ import brahe
 import numpy as np
 from numpy.typing import NDArray
 
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S
 from femtosat_hil.world.air import Air
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.sky import Sky
 
 STEP_S = 10.0

@@ -3,12 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from femtosat_hil.config.earth import EQUATOR_M, FLATTENING
 
-EQUATOR_M = 6_378_137.0
-FLATTENING = 1 / 298.257223563
-EARTH_RATE_RAD_S = 7.292115e-5
-GM_M3_S2 = 3.986004418e14
+Floats = NDArray[np.float64]
 
 _POLE_M = EQUATOR_M * (1 - FLATTENING)
 _E2 = FLATTENING * (2 - FLATTENING)

@@ -40,5 +40,8 @@ class HeatedWorld:
             temp_k = temp_k + np.where(times_s >= time_s, step_k, 0.0)
         return temp_k
 
+    def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
+        return self._world.to_body(vectors, times_s)
+
     def specific_force(self, times_s: Floats) -> Floats:
         return self._world.specific_force(times_s)

@@ -1,7 +1,8 @@
 """The way from the satellite's antenna to each station: who hears a frame, and how well."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple, Protocol, TypeVar
@@ -9,7 +10,6 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.config.mission import Station
 from femtosat_hil.world.geodesy import Floats, look_from
 from femtosat_hil.world.truth import World
@@ -21,6 +21,7 @@ MARKER_BITS_ALLOWED_WRONG = 4
 
 _MARKER_BYTES = 4
 _BATCH = 512
+_FRAMES_KEPT = 1000
 _NEGLIGIBLE_BER = 1e-18
 
 _Values = TypeVar("_Values", float, Floats)
@@ -125,34 +126,31 @@ class Link:
     A fault touches the frames that start while it lasts.
     """
 
-    FAULTS: Mapping[str, FaultKind] = {
-        "fade": FaultKind("The signal is weaker by `amount` dB", amount=20, amount_range=(0, 100)),
-        "burst": FaultKind(
-            "`amount` bytes in a row are wrong in each frame", amount=24, amount_range=(1, 255)
-        ),
-        "station_out": FaultKind("Station `index`, or every station, is deaf", index_count=256),
-    }
-
     def __init__(
         self,
         world: World,
         stations: Sequence[Station],
-        radio: Antenna,
         rng: np.random.Generator,
         deliver: Callable[[Reception], None],
     ) -> None:
-        station_out = self.FAULTS["station_out"]._replace(index_count=len(stations))
-        self.FAULTS = {**self.FAULTS, "station_out": station_out}
         self._world = world
         self._stations = stations
-        self._radio = radio
+        self._antenna: Antenna | None = None
         self._rng = rng
         self._deliver = deliver
         self._batch: list[Transmission] = []
         self._faults: list[_Fault] = []
+        self.recent: deque[Transmission] = deque(maxlen=_FRAMES_KEPT)
+        """The latest frames that left an antenna, heard or not."""
+        self.receivers: list[Callable[[bytes, float, int, float], None]] = []
+        """The satellite's. Each takes a payload, its start, its channel and its level in dBm."""
 
-    def carry(self, transmission: Transmission) -> None:
+    def carry(self, antenna: Antenna, transmission: Transmission) -> None:
         """Take a frame. Frames must come in the order they were sent."""
+        if antenna is not self._antenna:
+            self.flush()
+            self._antenna = antenna
+        self.recent.append(transmission)
         self._batch.append(transmission)
         if len(self._batch) >= _BATCH:
             self.flush()
@@ -160,11 +158,11 @@ class Link:
     def flush(self) -> None:
         """Deliver everything carried so far. When this is called never changes what is heard."""
         batch, self._batch = self._batch, []
-        if not batch:
+        if not batch or self._antenna is None:
             return
         times_s = np.array([transmission.start_s for transmission in batch], float)
         self._faults = [fault for fault in self._faults if fault.end_s > times_s[0]]
-        views = self._views(times_s)
+        views = self._views(self._antenna, times_s)
         bursts = self._total("burst", times_s).round().astype(int).tolist()
         for i, transmission in enumerate(batch):
             in_view = False
@@ -180,8 +178,8 @@ class Link:
                 self._deliver(Reception(transmission, None, None, -math.inf, Outcome.NO_STATION))
 
     def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
-        """Begin one of `FAULTS`. Fades that overlap add up, and so do bursts."""
-        if kind not in self.FAULTS:
+        """Begin a "fade", "burst" or "station_out". Fades that overlap add up, as do bursts."""
+        if kind not in ("fade", "burst", "station_out"):
             raise ValueError(f"the link has no fault {kind!r}")
         if kind != "station_out":
             index = None
@@ -204,7 +202,7 @@ class Link:
                 fault.end_s = now_s
                 return
 
-    def _views(self, times_s: Floats) -> list[_View]:
+    def _views(self, antenna: Antenna, times_s: Floats) -> list[_View]:
         """One for each station that sees any of the frames."""
         position_m, _ = self._world.motion(times_s)
         fade_db = self._total("fade", times_s)
@@ -216,7 +214,7 @@ class Link:
             visible = elevation_deg >= station.mask_deg
             if visible.any():
                 out = self._total("station_out", times_s, index) > 0
-                level_db = eb_n0_db(self._radio, station, range_m) - fade_db
+                level_db = eb_n0_db(antenna, station, range_m) - fade_db
                 columns = visible, out, level_db, bit_error_rate(level_db)
                 views.append(_View(index, *(column.tolist() for column in columns)))
         return views

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from femtosat_drivers.gps_time import gps_from_unix
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, EQUATOR_M
 from femtosat_hil.config.mission import REENTRY_ALT_M, Atmosphere, Orbit, Satellite
 from femtosat_hil.world import thermal
 from femtosat_hil.world.air import Air
@@ -23,7 +24,7 @@ from femtosat_hil.world.dynamics import (
     locate,
     motion_between,
 )
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, EQUATOR_M, Floats, to_geodetic
+from femtosat_hil.world.geodesy import Floats, to_geodetic
 from femtosat_hil.world.sky import Sky, turn_about_z
 from femtosat_hil.world.truth import Truth
 
@@ -89,6 +90,13 @@ class OrbitWorld:
 
     def temp_k(self, times_s: Floats) -> Floats:
         return self._between(_TEMP_K, self._cover(times_s))
+
+    def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
+        times_s = self._cover(times_s)
+        if self._spin is None:
+            return on_flow_axes(vectors, *self.motion(times_s))
+        celestial = turn_about_z(vectors, self._forces.sky.earth_angle_rad(times_s))
+        return self._spin.to_body(celestial.T, times_s)
 
     def specific_force(self, times_s: Floats) -> Floats:
         times_s = self._cover(times_s)

@@ -19,6 +19,11 @@ _TOLERANCE = 5e-4
 """Of a signal's swing within the block."""
 
 
+def random_stream(seed: int, name: str) -> np.random.Generator:
+    """Each part draws from its own stream, so that changing one leaves the others' noise alone."""
+    return np.random.default_rng([seed, *name.encode()])
+
+
 def unit_noise(rng: np.random.Generator) -> Iterator[float]:
     """Endless draws from the standard normal distribution."""
     return itertools.chain.from_iterable(

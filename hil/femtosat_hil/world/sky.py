@@ -10,7 +10,8 @@ import brahe
 import numpy as np
 
 from femtosat_drivers.gps_time import unix_from_gps
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, Floats
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.thermal import SUN_W_M2
 
 _J2000_UNIX_S = 946_728_000

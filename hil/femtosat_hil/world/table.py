@@ -9,7 +9,7 @@ import numpy as np
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import gps_from_unix
 from femtosat_hil.config.mission import Table, as_utc
-from femtosat_hil.world.geodesy import Floats, to_ecef
+from femtosat_hil.world.geodesy import Floats, local_axes, to_ecef
 from femtosat_hil.world.truth import Truth
 
 _ROOM_AIR_KG_M3 = 1.2
@@ -71,6 +71,17 @@ class TableWorld:
 
     def temp_k(self, times_s: Floats) -> Floats:
         return np.full(len(times_s), float(self._temp_k))
+
+    def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
+        """Unturned, x points east, y north and z up. `turn` takes the shortest way from there."""
+        local: Floats = vectors @ np.array(local_axes(self._table.lat_deg, self._table.lon_deg)).T
+        hinge, cos = np.cross((0.0, 0.0, 1.0), self._up), self._up[2]
+        if cos < -1 + 1e-12:  # Upside down, to which every way is as short: roll about x.
+            local[:, 1:] *= -1
+            return local
+        across = np.cross(hinge, local)
+        turned: Floats = local + across + np.cross(hinge, across) / (1 + cos)
+        return turned
 
     def specific_force(self, times_s: Floats) -> Floats:
         return np.tile(self._up * self.gravity_m_s2, (len(times_s), 1))

@@ -2,8 +2,8 @@
 
 import math
 
+from femtosat_hil.config.earth import EQUATOR_M
 from femtosat_hil.config.mission import Satellite
-from femtosat_hil.world.geodesy import EQUATOR_M
 
 SUN_W_M2 = 1366.0
 ALBEDO = 0.3

@@ -45,5 +45,8 @@ class World(Protocol):
 
     def temp_k(self, times_s: Floats) -> Floats: ...
 
+    def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
+        """Earth-fixed vectors, shape (n, 3), as components along the body's x, y and z."""
+
     def specific_force(self, times_s: Floats) -> Floats:
         """Shape (n, 3): what a perfect sensor on each body axis feels, spin included."""

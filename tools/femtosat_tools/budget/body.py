@@ -3,9 +3,8 @@
 import math
 
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.board.supply import steady_draw_w
 from femtosat_hil.config.mission import Satellite
-from femtosat_hil.faults.limits import TEMP_RANGES_K
+from femtosat_hil.faults.limits import temp_ranges_k
 from femtosat_hil.world.thermal import cold_case_k, hot_case_k
 from femtosat_tools.budget import baseline
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict
@@ -28,7 +27,7 @@ def mass(config: BenchConfig) -> Budget:
 
 
 def thermal(config: BenchConfig, outlook: Outlook) -> Budget:
-    body, heat_w = config.satellite, steady_draw_w(config)
+    body, heat_w = config.satellite, sum(config.devices.steady_draws_w().values())
     alt_m = float(outlook.first_orbit.alt_m.mean())
     hot_k, cold_k = hot_case_k(body, heat_w, alt_m), cold_case_k(body, heat_w, alt_m)
     high_k, low_k = float(outlook.first_day.temp_k.max()), float(outlook.first_day.temp_k.min())
@@ -42,12 +41,12 @@ def thermal(config: BenchConfig, outlook: Outlook) -> Budget:
         "lowest_k": Figure("Lowest in the first day", "K", None, low_k),
     }
     flown = f"At {low_k:.0f} to {high_k:.0f} K"
-    if outside := _outside_limits(low_k, high_k):
+    if outside := _outside_limits(config, low_k, high_k):
         remedy = "Change satellite.absorptivity or emissivity."
         text = f"{flown} it leaves the limits of: {outside}. {remedy}"
         return Budget(figures, [Verdict(Level.SHORT, text)])
     verdicts = [Verdict(Level.OK, f"{flown} every part is within its limits.")]
-    if outside := _outside_limits(cold_k, hot_k):
+    if outside := _outside_limits(config, cold_k, hot_k):
         text = f"Only its heat capacity keeps it within the limits of: {outside}."
         verdicts.append(Verdict(Level.NOTE, text))
     return Budget(figures, verdicts)
@@ -71,9 +70,9 @@ def _mass_verdict(body: Satellite) -> Verdict:
     return Verdict(Level.NOTE, f"{text}; the rest must be devices or hollow.")
 
 
-def _outside_limits(low_k: float, high_k: float) -> str:
+def _outside_limits(config: BenchConfig, low_k: float, high_k: float) -> str:
     return ", ".join(
         f"{part} ({least_k:.0f} to {most_k:.0f} K)"
-        for part, (least_k, most_k) in TEMP_RANGES_K.items()
+        for part, (least_k, most_k) in temp_ranges_k(config.devices).items()
         if low_k < least_k or high_k > most_k
     )

@@ -11,13 +11,14 @@ import numpy as np
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.config.durations import MAX_DURATION_S
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2
 from femtosat_hil.config.mission import REENTRY_ALT_M
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.dynamics import STEP_S, Forces, advance, launch
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2, Floats, to_geodetic
+from femtosat_hil.world.geodesy import Floats, to_geodetic
 from femtosat_hil.world.sky import turn_about_z
 from femtosat_hil.world.truth import World
-from femtosat_tools.cli.options import MAX_DURATION_S
 
 GRAVITY_DEGREE = 8
 """More costs time, and moves neither the passes nor the lifetime by much."""

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from femtosat_hil.bench import make_world
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.config.earth import GM_M3_S2
 from femtosat_hil.world.dynamics import STEP_S
-from femtosat_hil.world.geodesy import GM_M3_S2
 from femtosat_hil.world.truth import Truth, World
 from femtosat_tools.budget.lifetime import GRAVITY_DEGREE, Descent, descend
 from femtosat_tools.runs.passes import Pass, passes

@@ -1,40 +1,26 @@
 """The power budget, and how the battery's life compares with the orbit's."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 
-from femtosat_firmware.packet import SLOTS
-from femtosat_firmware.page import PAGE_BYTES, PAGES_PER_SECTOR
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.board.supply import steady_draws_w
-from femtosat_hil.devices.flash.table import Flash
-from femtosat_hil.devices.radio.emulator.tables import REVISIONS, SUPPLY_V, transmit_current_a
-from femtosat_hil.devices.radio.table import Radio
+from femtosat_hil.devices.contract import Traffic
 from femtosat_tools.budget import baseline, traffic
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict, verdict
 from femtosat_tools.budget.lifetime import Descent
 from femtosat_tools.budget.outlook import Outlook
 from femtosat_tools.progress import span_text
 
-_PARTS = {
-    "accelerometers": "Accelerometers",
-    "adc": "ADC",
-    "thermometers": "Thermometers",
-    "gnss": "GNSS receiver",
-    "computer": "Computer",
-    "flash": "Flash",
-    "radio": "Radio",
-}
-_PIECES_IN_PAGE_TIMES = 0.29 * SLOTS + 0.71
-"""A page is programmed a record at a time, and each piece takes 29 % of a whole page's time to
-set up."""
-
 
 def draws_w(config: BenchConfig, frames_per_s: float) -> dict[str, float]:
     """The mean draw of each part, while the radio sends this many frames a second on average."""
-    return steady_draws_w(config) | {
-        "flash": _flash_w(config.flash, frames_per_s),
-        "radio": _radio_w(config.radio, frames_per_s),
-    }
+    devices, flow = config.devices, Traffic(traffic.PAGES_PER_S, frames_per_s)
+    draws = devices.steady_draws_w()
+    draws["computer"] = draws.pop("computer")  # Listed after the sensors.
+    for device in devices.values():
+        for part, draw_w in device.traffic_draws_w(flow).items():
+            draws[part] = draws.get(part, 0.0) + draw_w
+    return draws
 
 
 def life_s(capacity_wh: float, part_draws_w: Mapping[str, float]) -> float:
@@ -46,9 +32,12 @@ def power(config: BenchConfig, outlook: Outlook) -> Budget:
     capacity_wh, descent = config.battery.capacity_wh, outlook.descent
     lasts_s = life_s(capacity_wh, draws)
     baseline_lasts_s = life_s(baseline.BATTERY_WH, baseline.DRAWS_W)
+    titles = ChainMap(*(dict(device.part_titles) for device in config.devices.values()))
     figures = {
-        f"{part}_w": Figure(label, "mW", baseline.DRAWS_W.get(part), draws[part])
-        for part, label in _PARTS.items()
+        f"{part}_w": Figure(
+            titles.get(part, part.capitalize()), "mW", baseline.DRAWS_W.get(part), draw_w
+        )
+        for part, draw_w in draws.items()
     }
     figures |= {
         "total_w": Figure("Total", "mW", sum(baseline.DRAWS_W.values()), sum(draws.values())),
@@ -85,19 +74,3 @@ def _switches(config: BenchConfig) -> list[Verdict]:
         for table, share in shares.items()
         if share < 1 and table in config.real_devices and getattr(config, table).power_gpio is None
     ]
-
-
-def _flash_w(flash: Flash, frames_per_s: float) -> float:
-    chip = flash.emulator
-    program_c = _PIECES_IN_PAGE_TIMES * chip.page_program_s * chip.program_a
-    erase_c = chip.sector_erase_s * chip.erase_a / PAGES_PER_SECTOR
-    read_c = 8 * PAGE_BYTES / flash.spi_hz * chip.read_a
-    # Each page is read to see that it is blank, read back, and read for every frame.
-    page_a = traffic.PAGES_PER_S * (program_c + erase_c + 2 * read_c)
-    return SUPPLY_V * (chip.standby_a + page_a + frames_per_s * read_c)
-
-
-def _radio_w(radio: Radio, frames_per_s: float) -> float:
-    share = frames_per_s * traffic.frame_s(radio)
-    asleep_a = REVISIONS[radio.emulator.revision].sleep_a
-    return SUPPLY_V * (share * transmit_current_a(radio.power_dbw) + (1 - share) * asleep_a)

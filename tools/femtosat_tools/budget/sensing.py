@@ -10,7 +10,6 @@ from femtosat_drivers.ads1263 import Filter
 from femtosat_firmware.calibration import NOMINAL_SCALE_V_PER_M_S2
 from femtosat_firmware.flight import SLOTS_PER_SECOND
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.board.supply import gnss_wake_s
 from femtosat_hil.config.mission import MAX_APOGEE_ALT_M, REENTRY_ALT_M
 from femtosat_hil.devices.accelerometers.emulator.registers import (
     RESET_VALUES,
@@ -20,6 +19,7 @@ from femtosat_hil.devices.accelerometers.emulator.registers import (
 )
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import REFERENCE_TEMP_K, hidden_errors
 from femtosat_hil.devices.accelerometers.table import Accelerometers
+from femtosat_hil.devices.gnss.power import wake_s
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.attitude import Spin
 from femtosat_hil.world.dynamics import STEP_S
@@ -39,7 +39,7 @@ def position_share(config: BenchConfig) -> float:
     flight, gnss = config.flight, config.gnss
     if gnss.emulator.cocom:
         return 0.0
-    lost_s = gnss_wake_s(config)
+    lost_s = wake_s(gnss, flight)
     if lost_s and gnss.baud != gnss.emulator.factory_baud:
         lost_s += not gnss.emulator.sleep_keeps_settings  # The driver must find its rate again.
     return max(flight.gnss_share - lost_s / flight.gnss_period_s, 0.0)

@@ -61,7 +61,7 @@ def _notes(config: BenchConfig) -> list[str]:
     notes = []
     if config.world == "table":
         notes.append("The bench lies on a table; these budgets are for a flight in its [orbit].")
-    if config.real_devices or config.gnss.backend == "log":
+    if any(device.backend != "emulated" for device in config.devices.values()):
         notes.append("No device is opened or measured: each is given its emulator's figures.")
     if config.faults:
         notes.append("The [[faults]] are left out.")

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from femtosat_firmware.backlog import pages_in
 from femtosat_firmware.flight import SLOTS_PER_SECOND
-from femtosat_firmware.frame import FRAME_BYTES
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.devices.radio.device import frame_s
 from femtosat_hil.devices.radio.table import Radio
 from femtosat_tools.budget.outlook import DAY_S, Outlook
 
@@ -19,10 +19,6 @@ _TURNAROUND_S = 0.004
 _LATEST_START_S = 0.02
 """A frame too long for a slot is begun only this early in one."""
 _SECONDS_COUNTED = 10
-
-
-def frame_s(radio: Radio) -> float:
-    return 8 * (radio.emulator.preamble_bytes + FRAME_BYTES) / radio.bit_rate
 
 
 def frames_per_s(radio: Radio) -> float:

@@ -1,6 +1,7 @@
 """Draws one scenario: a variant of the bench, and several faults to go with it."""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -8,9 +9,10 @@ from msgspec.structs import replace
 from femtosat_firmware.backlog import pages_in
 from femtosat_firmware.page import PAGES_PER_SECTOR
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.config.faults import Fault
-from femtosat_hil.emulated_parts import random_stream
-from femtosat_hil.faults.catalogue import FAULT_KINDS, applies_to, index_count
+from femtosat_hil.faults.catalogue import Catalogue, amount_is_a_time
+from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.truth import World
 from femtosat_tools.runs.passes import passes
 
@@ -22,69 +24,61 @@ _FAULT_COUNTS = (2, 8)
 _LASTING_SHARE = 0.1
 _RECURRING_SHARE = 0.25
 _LONGEST_FAULT_S = 900
-_LONGEST_STALL_S = 15
 _SECTOR_S = 86_400 * PAGES_PER_SECTOR / pages_in(86_400)
 
-# Sizes are drawn evenly in their logarithm between these, with either sign where one is allowed.
-_AMOUNTS = {
-    "power": (0.01, 120.0),
-    "computer.stall": (0.005, _LONGEST_STALL_S),
-    "computer.clock_drift": (1.0, 2000.0),
-    "thermal.offset": (10.0, 110.0),
-    "flash.upset": (1.0, 300.0),
-    "gnss.time_step": (1.0, 1e6),
-    "gnss.wild_position": (100.0, 5e6),
-    "link.fade": (5.0, 30.0),
-    "link.burst": (1.0, 100.0),
-}
+_SMALLEST_SHARE = 1e-3
+"""Of its largest size, for a fault whose range reaches down to zero."""
 
 
 def draw_scenario(bench: BenchConfig, world: World, seed: int, duration_s: int) -> BenchConfig:
-    """`bench` with more faults, a slower erase, and half the time a ring that soon wraps."""
+    """`bench` with more faults, other samples of its parts, and half the time a short ring."""
     rng = random_stream(seed, "scenario")
     last_s = duration_s - QUIET_TAIL_S
     # Faults do the most harm while something is going on, so half of them are aimed there.
     busy_s = [(0.0, 40.0)]
     busy_s += [(one.start_s, one.end_s) for one in passes(world, bench.stations, 0, last_s)]
     busy_s += [(at_s - 40, at_s + 10) for at_s in np.arange(_SECTOR_S, last_s, _SECTOR_S).tolist()]
-    kinds = [kind for kind in FAULT_KINDS if applies_to(kind, bench)]
-    # An empty battery ends the interesting part of a run, so it is drawn less often.
-    weights = np.array([0.2 if kind == "power.battery_empty" else 1.0 for kind in kinds])
-
+    kinds = list(Catalogue(bench, bench.devices).possible().items())
+    weights = np.array([kind.weight for _, kind in kinds])
     faults = []
     for _ in range(rng.integers(*_FAULT_COUNTS, endpoint=True)):
-        kind = kinds[rng.choice(len(kinds), p=weights / weights.sum())]
+        name, kind = kinds[rng.choice(len(kinds), p=weights / weights.sum())]
         span_s = busy_s[rng.integers(len(busy_s))] if rng.random() < 0.5 else (0.0, last_s)
         repeats = rng.integers(2, 6) if rng.random() < _RECURRING_SHARE else 1
         for _ in range(repeats):
-            faults.append(_draw_fault(rng, bench, kind, min(rng.uniform(*span_s), last_s), last_s))
+            faults.append(_draw_fault(rng, name, kind, min(rng.uniform(*span_s), last_s), last_s))
 
-    erase_s = round(rng.uniform(1, 3), 2)
-    flash = replace(bench.flash, emulator=replace(bench.flash.emulator, sector_erase_s=erase_s))
+    tables: dict[str, Any] = {name: device.varied(rng) for name, device in bench.devices.items()}
     flight = replace(bench.flight, log_sectors=3) if rng.random() < 0.5 else bench.flight
     faults.sort(key=lambda fault: fault.at_s)
-    return replace(bench, flash=flash, flight=flight, faults=(*bench.faults, *faults))
+    return replace(bench, **tables, flight=flight, faults=(*bench.faults, *faults))
 
 
 def _draw_fault(
-    rng: np.random.Generator, bench: BenchConfig, name: str, at_s: float, last_s: float
+    rng: np.random.Generator, name: str, kind: FaultKind, at_s: float, last_s: float
 ) -> Fault:
-    kind = FAULT_KINDS[name]
     duration_s = amount = index = None
     if kind.lasts and rng.random() > _LASTING_SHARE:
         duration_s = round(min(_log_uniform(rng, 0.1, _LONGEST_FAULT_S), last_s - at_s), 3)
     if kind.amount is not None:
-        amount = _log_uniform(rng, *_AMOUNTS.get(name, _AMOUNTS["power"]))
-        if name.startswith("power.") or name == "computer.stall":
+        amount = _draw_amount(rng, kind, whole=not amount_is_a_time(name))
+        if amount and amount_is_a_time(name):
             at_s = max(min(at_s, last_s - amount), 0.0)
-        if kind.amount_range[0] < 0 and rng.random() < 0.5:
-            amount = -amount
-        amount = round(amount, 3 if abs(amount) < 1 or name.startswith("power.") else 0)
-    if name.startswith("power.cut_at"):
-        index = int(rng.integers(40))
-    elif not name.startswith("flash.") and (count := index_count(name, bench)):
-        index = int(rng.integers(count))  # A sector left unnamed is the one in use, which is worse.
+    if count := kind.index_count if kind.drawn_indexes is None else kind.drawn_indexes:
+        index = int(rng.integers(count))
     return Fault(name, round(at_s, 4), duration_s, None, index, amount)
+
+
+def _draw_amount(rng: np.random.Generator, kind: FaultKind, whole: bool) -> float | None:
+    """Evenly in its logarithm, with either sign where one is allowed. None is the default."""
+    low, high = kind.amount_range
+    largest = max(abs(low), abs(high))
+    if not 0 < largest < math.inf:
+        return None
+    size = _log_uniform(rng, *kind.drawn_amounts or (max(low, largest * _SMALLEST_SHARE), largest))
+    size = round(size) if whole and size >= 1 else float(f"{size:.4g}")
+    is_negative = high <= 0 or (low < 0 and rng.random() < 0.5)
+    return float(min(max(-size if is_negative else size, low), high))
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -20,13 +20,10 @@ from femtosat_firmware.record import (
     TimeBase,
 )
 from femtosat_hil.bench import Bench
-from femtosat_hil.devices.accelerometers.table import AccelerometersEmulator
+from femtosat_hil.devices.contract import Role
 from femtosat_hil.world.geodesy import Floats
 
-_POSITION_TOLERANCE_CEPS = 20
 _TIME_TOLERANCE_S = 1.0
-_TEMP_TOLERANCE_K = 1.0
-_ACCEL_TOLERANCE_M_S2 = 0.005
 _ACCEL_TOLERANCE_SHARE = 0.1
 _SAMPLED_RECORDS = 4000
 
@@ -42,35 +39,31 @@ def untruths(bench: Bench) -> Iterator[str]:
     accel, temp, x, _, z, _ = records.T
 
     boots = z[(x == NO_POSITION) & (z != UNKNOWN_BOOT)]
-    if np.any(np.diff(boots) < 0) and not bench.injector.struck("flash."):
+    if np.any(np.diff(boots) < 0) and not bench.injector.struck(Role.STORAGE):
         yield "the boot count went back"
     truth = bench.sensed_world.truth(ticks_s - 0.5)
-    if not bench.injector.struck("thermal."):
-        wrong = np.abs(TEMP_ZERO_K + temp * TEMP_STEP_K - truth.temp_k) > _TEMP_TOLERANCE_K
+    if tolerance_k := _tolerance(bench, Role.TEMPERATURE, "thermal."):
+        wrong = np.abs(TEMP_ZERO_K + temp * TEMP_STEP_K - truth.temp_k) > tolerance_k
         yield from _first("temperature", ticks_s[wrong & (temp != TEMP_MISSING)])
-    if _accel_is_comparable(bench):
-        tolerance = _ACCEL_TOLERANCE_M_S2 + _ACCEL_TOLERANCE_SHARE * truth.accel_m_s2
-        wrong = np.abs(accel * ACCEL_STEP_M_S2 - truth.accel_m_s2) > tolerance
+    if floor_m_s2 := _tolerance(bench, Role.ACCELERATION, "thermal.", Role.TEMPERATURE):
+        tolerance_m_s2 = floor_m_s2 + _ACCEL_TOLERANCE_SHARE * truth.accel_m_s2
+        wrong = np.abs(accel * ACCEL_STEP_M_S2 - truth.accel_m_s2) > tolerance_m_s2
         yield from _first("acceleration", ticks_s[wrong & (accel < ACCEL_SATURATED)])
-    misled = bench.injector.struck("gnss.time_step", "gnss.wild_position")
-    if bench.config.gnss.backend == "emulated" and not misled:
-        yield from _times_and_places(bench, records, ticks_s)
+    if tolerance_m := _tolerance(bench, Role.POSITION):
+        yield from _times_and_places(bench, records, ticks_s, tolerance_m)
 
 
-def _accel_is_comparable(bench: Bench) -> bool:
-    """Not with a calibration of the user's, nor a spin whose centrifugal force would show."""
-    config = bench.config
-    spin_rad_s = np.radians(config.satellite.spin_deg_s)
-    centrifugal_m_s2 = spin_rad_s**2 * np.linalg.norm(config.satellite.sensor_offsets_m)
-    return (
-        config.accelerometers.calibration is None
-        and config.accelerometers.emulator == AccelerometersEmulator()
-        and centrifugal_m_s2 < _ACCEL_TOLERANCE_M_S2 / 5
-        and not bench.injector.struck("thermal.", "thermometer.")
-    )
+def _tolerance(bench: Bench, role: Role, *spoilers: str | Role) -> float | None:
+    """None if the field cannot be held to the truth in this run."""
+    deceived = any(event.deceives and event.is_of(role) for event in bench.injector.events)
+    if deceived or bench.injector.struck(*spoilers):
+        return None
+    return bench.devices.serving(role).expectation().tolerance
 
 
-def _times_and_places(bench: Bench, records: NDArray[np.int64], ticks_s: Floats) -> Iterator[str]:
+def _times_and_places(
+    bench: Bench, records: NDArray[np.int64], ticks_s: Floats, tolerance_m: float
+) -> Iterator[str]:
     _, _, x, y, _, time = records.T
     placed = x != NO_POSITION
     start = 100 * bench.world.start_gps_s
@@ -84,8 +77,7 @@ def _times_and_places(bench: Bench, records: NDArray[np.int64], ticks_s: Floats)
     placed &= ~wrong
     truth_m, _ = bench.world.motion(np.rint(ticks_s + late_s)[placed])
     error_m = np.linalg.norm(records[placed, 2:5] * POSITION_STEP_M - truth_m, axis=1)
-    cep_m = max(bench.config.gnss.emulator.cep_m, POSITION_STEP_M)
-    yield from _first("position", ticks_s[placed][error_m > _POSITION_TOLERANCE_CEPS * cep_m])
+    yield from _first("position", ticks_s[placed][error_m > tolerance_m])
 
 
 def _first(field: str, wrong_ticks_s: Floats) -> Iterator[str]:

@@ -16,15 +16,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """A budget that falls short is a finding about the design, so the status is still 0."""
-    from femtosat_hil.bench_file.config import load_bench
-    from femtosat_hil.devices.radio.configuration import radio_warnings
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_tools.budget.study import as_json, study
     from femtosat_tools.budget.text import as_text
 
     if args.json:
         check_output_file(args.json, args.force, filter(None, [args.bench]))
     config = load_bench(args.bench)
-    for warning in radio_warnings(config.radio):
+    for warning in config.warnings():
         print(f"warning: {warning}", file=sys.stderr)
     found = study(config)
     if args.json:

@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
                 write_whole(args.output, calibration_text(calibrator.calibration))
                 print(f"Saved the {step} step in {args.output}.", file=sys.stderr)
     print(report(calibrator, config))
-    if any(bench.calibration.tare_m_s2) and not any(calibrator.calibration.tare_m_s2):
+    if any(calibrator.flown.tare_m_s2) and not any(calibrator.calibration.tare_m_s2):
         print("The earlier tare no longer holds, and is left out.", file=sys.stderr)
     if writes:
         print(

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_hil.bench import Bench
-    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_hil.config.keys import as_toml
     from femtosat_tools.campaign.results import describe, write_results
     from femtosat_tools.campaign.scenario import MIN_DURATION_S, draw_scenario

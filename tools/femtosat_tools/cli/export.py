@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _text(args: argparse.Namespace) -> str:
     from femtosat_firmware.packet import Kind
-    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_tools.exports import ccsdspy_fields, kaitai, satyaml, xtce
 
     match args.target:

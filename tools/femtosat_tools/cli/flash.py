@@ -119,7 +119,7 @@ def _bench(path: Path | None) -> Iterator["Bench"]:
     from msgspec.structs import replace
 
     from femtosat_hil.bench import Bench
-    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_hil.devices.gnss.table import Gnss
 
     config = load_bench(path)
@@ -127,7 +127,6 @@ def _bench(path: Path | None) -> Iterator["Bench"]:
         config,
         world="table",
         faults=(),
-        accelerometers=replace(config.accelerometers, calibration=None),
         gnss=config.gnss if config.gnss.backend == "real" else Gnss(),
     )
     with Bench(config) as bench:

@@ -114,7 +114,7 @@ def _open_receiver(args: argparse.Namespace) -> "Receiver":
 
         return SerialReceiver(args.serial, args.baud or _DEFAULT_BAUD)
 
-    from femtosat_hil.bench_file.config import load_bench
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_hil.devices.radio.configuration import radio_warnings
     from femtosat_tools.listening.radio import RadioReceiver
 

@@ -2,20 +2,18 @@
 
 import argparse
 import math
-import re
 from pathlib import Path
 
-_UNIT_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-MAX_DURATION_S = 120 * 86400
-"""A run must fit one window of the record's 30-bit time."""
+from femtosat_drivers.errors import InputError
+from femtosat_hil.config.durations import MAX_DURATION_S, parse_duration_s
 
 
 def duration_s(text: str) -> float:
     """An argparse type for `90`, `90s`, `15m`, `6h` and `1.5d`."""
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)", text.strip().lower())
-    if not match or match[2] not in _UNIT_S:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 15m, 6h or 2d")
-    seconds = float(match[1]) * _UNIT_S[match[2]]
+    try:
+        seconds = parse_duration_s(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
     if not 0 < seconds <= MAX_DURATION_S:
         raise argparse.ArgumentTypeError(f"{text!r} must be more than zero and at most 120 days")
     return seconds

@@ -19,11 +19,6 @@ if TYPE_CHECKING:
     from femtosat_hil.trace import TraceRecorder
     from femtosat_tools.runs.flying import Flown
 
-_EARLIER_LOG_WARNING = (
-    "warning: the flash holds an earlier log, which this run continues and sends too; "
-    "for a clean start, use 'femtosat flash erase'"
-)
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
@@ -43,15 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.bench_file.config import load_bench
-    from femtosat_hil.devices.radio.configuration import radio_warnings
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_tools.runs.flying import Ending, check_duration
     from femtosat_tools.runs.folder import REPORT, write_results
     from femtosat_tools.runs.summary import describe
 
     config = load_bench(args.bench)
     check_duration(config, args.duration)
-    for warning in radio_warnings(config.radio):
+    for warning in config.warnings():
         print(f"warning: {warning}", file=sys.stderr)
 
     with _folder(args.out, args.force) as folder, polite_stop() as stop_asked:
@@ -84,7 +78,6 @@ def _fly(
     args: argparse.Namespace, config: "BenchConfig", folder: Path, stop_asked: threading.Event
 ) -> "Flown":
     from femtosat_hil.bench import Bench
-    from femtosat_hil.devices.flash.contents import holds_log
     from femtosat_tools.runs import folder as files
     from femtosat_tools.runs.flying import fly
 
@@ -93,9 +86,8 @@ def _fly(
         bench = stack.enter_context(
             Bench(config, seed=args.seed, tap=recorder.tap if recorder else None)
         )
-        bench.check_ready()
-        if "flash" in config.real_devices and holds_log(bench.flash):
-            print(_EARLIER_LOG_WARNING, file=sys.stderr)
+        for warning in bench.check_ready():
+            print(f"warning: {warning}", file=sys.stderr)
         make_output_folder(folder, args.force)
         for name in files.ALL:
             (folder / name).unlink(missing_ok=True)

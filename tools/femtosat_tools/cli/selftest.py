@@ -26,10 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_hil import Bench, load_bench
-    from femtosat_hil.devices.gnss.checks import FIX_TIMEOUT_S
+    from femtosat_hil.devices.contract import MAX_JITTER_S
     from femtosat_hil.selftest import report
-    from femtosat_hil.selftest.host import MAX_JITTER_S
-    from femtosat_hil.selftest.runner import on_the_table, run_selftest
+    from femtosat_hil.selftest.runner import on_the_table, procedures, run_selftest
 
     if args.json and args.junit and args.json.resolve() == args.junit.resolve():
         raise InputError("--json and --junit name the same file; give each its own")
@@ -40,8 +39,9 @@ def run(args: argparse.Namespace) -> int:
 
     results = []
     with Bench(config, seed=args.seed) as bench:
+        notices = [one.notice for one in procedures(bench, max_jitter_s) if one.notice]
         if config.real_devices:
-            print(f"Keep the board still. A GNSS fix may take {FIX_TIMEOUT_S} s.", file=sys.stderr)
+            print(*notices, file=sys.stderr)
         print(report.HEADING)
         for result in run_selftest(bench, max_jitter_s):
             results.append(result)

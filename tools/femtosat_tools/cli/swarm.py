@@ -95,8 +95,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.bench_file.config import load_bench
-    from femtosat_hil.devices.radio.configuration import radio_warnings
+    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_tools.runs.folder import REPORT
     from femtosat_tools.swarm.flying import CHECKPOINT, fly_swarm
     from femtosat_tools.swarm.folder import write_results
@@ -106,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
     plan = _plan(args, bench)
     folder = args.out or first_free_folder("swarm")
     check_output_folder(folder, args.force or (folder / CHECKPOINT).is_dir())
-    for warning in radio_warnings(bench.radio):
+    for warning in bench.warnings():
         print(f"warning: {warning}", file=sys.stderr)
 
     try:

@@ -6,17 +6,23 @@ import re
 import sys
 import traceback
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.config.loader import did_you_mean
+from femtosat_hil.devices.layout import Layout, built_in_layout
+from femtosat_hil.trace.describe import COMPUTER, Narrator, describe_mark
+from femtosat_hil.trace.file import TraceReader
 from femtosat_tools.cli.options import add_force, duration_s
 from femtosat_tools.outputs import check_output_file, replacing
 
-if TYPE_CHECKING:
-    from femtosat_hil.trace.file import TraceReader
-
-_DEVICES = ("adc", "thermometers", "gnss", "flash", "radio")
 _ALWAYS_PRINTED = ("boot", "shut_down", "reset", "hang", "crash")
+
+
+class _Suggestions(list[str]):
+    """Choices that refuse nothing: only a trace knows which devices were on its bench."""
+
+    def __contains__(self, _: object) -> bool:
+        return True
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,8 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "file", type=Path, metavar="FILE", help="a trace, as from 'femtosat run --trace'"
         )
         parsers[name].set_defaults(action=action)
-    _add_selection(parsers["print"], (*_DEVICES, "computer"))
-    _add_selection(parsers["vcd"], _DEVICES)
+    devices = _traced_names(built_in_layout())
+    _add_selection(parsers["print"], [*devices, COMPUTER])
+    _add_selection(parsers["vcd"], devices)
     parsers["vcd"].add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT", help="the VCD file to write"
     )
@@ -44,8 +51,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.trace.file import TraceReader
-
     trace = TraceReader(args.file)
     status: int = args.action(args, trace)
     if trace.was_cut:
@@ -53,14 +58,14 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _add_selection(parser: argparse.ArgumentParser, devices: tuple[str, ...]) -> None:
+def _add_selection(parser: argparse.ArgumentParser, devices: list[str]) -> None:
     parser.add_argument(
         "--device",
         action="append",
         type=str.lower,
-        choices=devices,
+        choices=_Suggestions(devices),
         metavar="NAME",
-        help=f"only this device; may be repeated ({', '.join(devices)})",
+        help=f"only this device; may be repeated ({', '.join(devices)}, or a plug-in)",
     )
     parser.add_argument(
         "--from",
@@ -82,11 +87,21 @@ def _check_window(args: argparse.Namespace) -> None:
         raise InputError("--to must be later than --from; both count from the start of the run")
 
 
-def _print(args: argparse.Namespace, trace: "TraceReader") -> int:
-    from femtosat_hil.trace.describe import device_of, line
+def _traced_names(layout: Layout) -> list[str]:
+    return list(dict.fromkeys(one.trace_name for one in layout.connections.values()))
 
+
+def _chosen(asked: list[str] | None, known: list[str]) -> list[str]:
+    for name in asked or ():
+        if name not in known:
+            raise InputError(f"the trace has no device {name!r}; {did_you_mean(name, known)}")
+    return asked or known
+
+
+def _print(args: argparse.Namespace, trace: TraceReader) -> int:
     _check_window(args)
-    devices = args.device or _DEVICES
+    narrator = Narrator(trace.layout)
+    devices = _chosen(args.device, [*_traced_names(trace.layout), COMPUTER])
     to_s = math.inf if args.to_s is None else args.to_s
     found = False
     for event in trace:
@@ -94,32 +109,31 @@ def _print(args: argparse.Namespace, trace: "TraceReader") -> int:
             break
         if event.time_s < args.from_s or event.is_empty_poll:
             continue
-        chosen = device_of(event) in devices
+        chosen = narrator.device_of(event) in devices if args.device else event.is_traffic
         found |= chosen
         if chosen or event.name in _ALWAYS_PRINTED:
-            print(line(event))
+            print(narrator.line(event))
     if not found:
         _say(f"no such traffic in {trace.path}, which was read up to {trace.end_s:.3f} s")
     return 0 if found else 1
 
 
-def _vcd(args: argparse.Namespace, trace: "TraceReader") -> int:
+def _vcd(args: argparse.Namespace, trace: TraceReader) -> int:
     from femtosat_hil.trace.vcd_export import export_vcd
 
     _check_window(args)
+    devices = _chosen(args.device, _traced_names(trace.layout))
     check_output_file(args.output, args.force, [args.file])
     with replacing(args.output) as temporary, temporary.open("w", encoding="ascii") as output:
-        export = export_vcd(trace, output, args.device or _DEVICES, args.from_s, args.to_s)
+        export = export_vcd(trace, output, devices, args.from_s, args.to_s)
     _say(f"wrote {args.output}: {args.from_s:.3f} s to {export.end_s:.3f} s")
     if export.is_shortened:
         _say("That is all that fits one VCD; use --from for a later part.")
     return 0
 
 
-def _replay(_: argparse.Namespace, trace: "TraceReader") -> int:
-    from femtosat_hil.replay.playback import ReplayMismatchError
-    from femtosat_hil.replay.replayer import Replayer
-    from femtosat_hil.trace.describe import describe
+def _replay(_: argparse.Namespace, trace: TraceReader) -> int:
+    from femtosat_hil.replay.replayer import Replayer, ReplayMismatchError
 
     replayer = Replayer(trace)
     try:
@@ -139,7 +153,9 @@ def _replay(_: argparse.Namespace, trace: "TraceReader") -> int:
         f"transfers and pin events {replayer.playback.matched}, records {len(replayer.records)}"
     )
     for crash in replayer.crashes_passed:
-        _say(f"The recorded run stopped at {crash.time_s:.3f} s ({describe(crash)}); this did not.")
+        _say(
+            f"The recording stopped at {crash.time_s:.3f} s ({describe_mark(crash)}); this did not."
+        )
     return 0
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2
 from femtosat_hil.world.dynamics import STEP_S, advance, launch, locate, motion_between
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2, Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.rows import Model, robust_sigma
 
 _DEGREE = 120

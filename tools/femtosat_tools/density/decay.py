@@ -8,7 +8,8 @@ from sgp4.api import WGS72, Satrec
 from sgp4.propagation import gstime
 
 from femtosat_drivers.gps_time import unix_from_gps
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, GM_M3_S2, Floats
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, GM_M3_S2
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.sky import turn_about_z
 from femtosat_tools.density.rows import Model
 

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from femtosat_hil.config.earth import GM_M3_S2
 from femtosat_hil.config.mission import Atmosphere
-from femtosat_hil.world.geodesy import GM_M3_S2, Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.arc_fit import fit_arc
 from femtosat_tools.density.rows import REFERENCE, Model, Row, Warn, each_satellite, ignore
 from femtosat_tools.density.track import Track, fixes_of, track_through

@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
+from femtosat_hil.config.earth import EQUATOR_M
 from femtosat_hil.config.mission import Atmosphere
-from femtosat_hil.world.geodesy import EQUATOR_M, Floats
+from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.decay import Decay, ElementSet, decay_between
 from femtosat_tools.density.element_sets import ELEMENTS
 from femtosat_tools.density.rows import REFERENCE, Model, Row, Warn, each_satellite, ignore

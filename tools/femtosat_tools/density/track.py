@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2
 from femtosat_hil.world.dynamics import STEP_S, advance, launch
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2, Floats, to_geodetic
+from femtosat_hil.world.geodesy import Floats, to_geodetic
 from femtosat_tools.density.inputs import POSITION
 from femtosat_tools.density.rows import Model
 

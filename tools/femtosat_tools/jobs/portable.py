@@ -13,6 +13,7 @@ from msgspec import inspect
 from femtosat_drivers.errors import InputError
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.section import Section
+from femtosat_hil.files.text import read_bytes
 
 S = TypeVar("S", bound=Section)
 
@@ -36,7 +37,9 @@ class PortableBench(msgspec.Struct, frozen=True):
 
         def pack(path: str) -> str:
             name = f"{len(files)}/{Path(path).name}"
-            files[name] = zlib.compress(_read(Path(path)))
+            files[name] = zlib.compress(
+                read_bytes(Path(path), "file that a bench names", MAX_FILE_BYTES)
+            )
             return name
 
         return cls(_with_paths(config, pack), files)
@@ -63,17 +66,6 @@ class PortableBench(msgspec.Struct, frozen=True):
                 for name in self.files:
                     message = message.replace(str(Path(folder, name)), Path(name).name)
                 raise InputError(message) from None
-
-
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}, which the bench names: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over {MAX_FILE_BYTES:,} bytes, too much to send to a worker")
-    return data
 
 
 def _with_paths(section: S, change: Callable[[str], str]) -> S:

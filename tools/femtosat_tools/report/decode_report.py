@@ -8,7 +8,9 @@ import numpy as np
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_firmware.housekeeping import DEVICES
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.mission import Atmosphere, Satellite
+from femtosat_hil.faults.limits import temp_ranges_k
 from femtosat_tools.ground.arrays import Array, Columns, run_starts, runs
 from femtosat_tools.ground.decoder import Tables
 from femtosat_tools.ground.summary import Summary
@@ -148,7 +150,8 @@ def _plots(page: Page, tables: Tables, plotted: list[int]) -> None:
     )
     measurements.altitude(page, time, [*traces.values()], None)
     measurements.acceleration(page, time, [*traces.values()], None, saturated)
-    measurements.temperature(page, time, [*traces.values()], None)
+    ranges_k = temp_ranges_k(BenchConfig().devices)
+    measurements.temperature(page, time, [*traces.values()], None, ranges_k)
     _flash_fill(page, time, statuses, colours)
     ground_track(page, time, [*traces.values()])
     page.heading("Faults and gaps")

@@ -1,11 +1,12 @@
 """Plots of what the satellite measured and stored, which a run and a decode both have."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2
-from femtosat_hil.faults.limits import TEMP_RANGES_K
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import TimeAxis, Trace, limits
 from femtosat_tools.report.style import INK, RED, legend
@@ -63,7 +64,13 @@ def acceleration(
         legend(axes)
 
 
-def temperature(page: Page, time: TimeAxis, traces: list[Trace], truth: Trace | None) -> None:
+def temperature(
+    page: Page,
+    time: TimeAxis,
+    traces: list[Trace],
+    truth: Trace | None,
+    ranges_k: Mapping[str, tuple[float, float]],
+) -> None:
     title = "Temperature"
     measured = limits(traces, "temp_k")
     if not (span_k := limits([*traces, *filter(None, [truth])], "temp_k")):
@@ -71,7 +78,7 @@ def temperature(page: Page, time: TimeAxis, traces: list[Trace], truth: Trace | 
         return
     outside = [
         part
-        for part, (low_k, high_k) in TEMP_RANGES_K.items()
+        for part, (low_k, high_k) in ranges_k.items()
         if span_k[0] < low_k or span_k[1] > high_k
     ]
     finding = f"outside the range of: {', '.join(outside)}" if outside else "inside every limit"
@@ -79,8 +86,8 @@ def temperature(page: Page, time: TimeAxis, traces: list[Trace], truth: Trace | 
     caption = text + ("" if measured else " No record has a temperature.")
     with page.plot(title, alt=f"Temperature against time. {text}", caption=caption) as axes:
         _over_truth(axes, time, traces, truth, "temp_k", 1.0)
-        for limit_k in sorted({limit for pair in TEMP_RANGES_K.values() for limit in pair}):
-            parts = [part for part, pair in TEMP_RANGES_K.items() if limit_k in pair]
+        for limit_k in sorted({limit for pair in ranges_k.values() for limit in pair}):
+            parts = [part for part, pair in ranges_k.items() if limit_k in pair]
             threshold(axes, limit_k, ", ".join(parts))
         axes.margins(y=0.1)
         axes.set_ylabel("K")

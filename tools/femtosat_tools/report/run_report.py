@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from femtosat_firmware.page import PAGES_PER_SECTOR
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.faults.limits import CHECK_INTERVAL_S
+from femtosat_hil.faults.limits import CHECK_INTERVAL_S, temp_ranges_k
 from femtosat_hil.world.link import required_eb_n0_db
 from femtosat_tools.ground.arrays import Columns
 from femtosat_tools.progress import span_text
@@ -58,7 +58,9 @@ def run_report(
     page.heading("Measurements")
     measurements.altitude(page, time, traces, truth_for("gnss"))
     measurements.acceleration(page, time, traces, truth_for("accelerometers"), saturated)
-    measurements.temperature(page, time, traces, truth_for("thermometers"))
+    measurements.temperature(
+        page, time, traces, truth_for("thermometers"), temp_ranges_k(config.devices)
+    )
     _stations(page, flown, summary)
     if truth_for("gnss"):
         tracks = [_unmeasured(truth, traces), *traces]

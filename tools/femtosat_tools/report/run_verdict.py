@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from femtosat_hil.bench_file.config import DEVICES, BenchConfig
+from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_tools.progress import span_text
 from femtosat_tools.report.measurements import FIELDS
 from femtosat_tools.report.page import Page
@@ -60,15 +60,16 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
 
     used_wh, mean_w = summary["battery"]["used_wh"], summary["battery"]["mean_w"]
 
+    devices = config.devices
+
     def device(name: str) -> tuple[str, str, str]:
-        backend = getattr(config, name).backend
-        parts = (name, "adc") if name == "accelerometers" else (name,)
+        backend, parts = devices[name].backend, {name, *devices[name].part_titles}
         own_wh = sum(used_wh.get(part, 0) for part in parts)
         draw_mw = own_wh and 1e3 * mean_w * own_wh / sum(used_wh.values())
         draw = f"{draw_mw:.1f} mW" if backend == "emulated" else "not metered"
-        return _spelt(name), _BACKENDS[backend], draw
+        return _spelt(name), _BACKENDS.get(backend, backend), draw
 
-    page.table("On the bench", ("Device", "Was", "Mean draw"), map(device, DEVICES), align="llr")
+    page.table("On the bench", ("Device", "Was", "Mean draw"), map(device, devices), align="llr")
 
 
 def _spelt(device: str) -> str:
@@ -77,7 +78,7 @@ def _spelt(device: str) -> str:
 
 def _devices_sentence(config: BenchConfig) -> str:
     by_backend = {
-        words: ", ".join(name for name in DEVICES if getattr(config, name).backend == backend)
+        words: ", ".join(name for name, one in config.devices.items() if one.backend == backend)
         for backend, words in (("real", "Real"), ("log", "From a log"), ("emulated", "Emulated"))
     }
     if not by_backend["Real"] and not by_backend["From a log"]:

@@ -12,8 +12,8 @@ from femtosat_drivers.errors import DeviceError, InputError
 from femtosat_drivers.m25p64 import M25P64
 from femtosat_hil.bench import Bench
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.config.durations import MAX_DURATION_S
 from femtosat_hil.world.link import Reception
-from femtosat_tools.cli.options import MAX_DURATION_S
 from femtosat_tools.ground import packed_records
 from femtosat_tools.runs.accounting import Account, account_for
 from femtosat_tools.runs.witness import FrameLog, Witness

@@ -6,8 +6,7 @@ from typing import Any
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
-from femtosat_hil.board.chip import Violation
-from femtosat_hil.devices.radio.emulator.core import UNDERFLOW_MESSAGE
+from femtosat_hil.board.chip import Lateness, Violation, summarised
 from femtosat_tools.progress import span_text
 from femtosat_tools.runs.accounting import UNEXPLAINED
 from femtosat_tools.runs.flying import Ending, Flown
@@ -16,6 +15,7 @@ from femtosat_tools.runs.passes import passes
 SUMMARY_VERSION = 1
 
 _FAULTS_LISTED = 1000
+_VIOLATIONS_LISTED = 5
 _ENDINGS = {
     Ending.DURATION: "Flew {}",
     Ending.REENTRY: "Re-entered after {}",
@@ -25,14 +25,12 @@ _ENDINGS = {
 
 
 def misuses(bench: Bench) -> list[Violation]:
-    """The emulators' violations, less the underflows that a stalled or real host cannot help."""
+    """The emulators' violations, less the deadlines that a stalled or real host cannot keep."""
 
     def excused(violation: Violation) -> bool:
         stalls_s = bench.computer.ledger.stalls_s
         stalled = any(start_s <= violation.time_s <= end_s + 0.1 for start_s, end_s in stalls_s)
-        return violation.message == UNDERFLOW_MESSAGE and (
-            stalled or bool(bench.config.real_devices)
-        )
+        return isinstance(violation, Lateness) and (stalled or bool(bench.config.real_devices))
 
     return [violation for violation in bench.violations if not excused(violation)]
 
@@ -45,7 +43,8 @@ def problems(flown: Flown) -> list[str]:
     if UNEXPLAINED in account.lost:
         found.append(f"{account.lost[UNEXPLAINED]:,} seconds are missing with no cause")
     if violations := misuses(flown.bench):
-        found.append(f"a chip was misused, first the {violations[0]}")
+        first, *others = summarised(violations, _VIOLATIONS_LISTED)
+        found.append("; ".join([f"a chip was misused, first the {first}", *others]))
     return found
 
 

@@ -120,8 +120,8 @@ class Witness:
             self._before_damage = None
 
     def _memory(self) -> bytearray:
-        assert self._bench.emulators.flash is not None
-        return self._bench.emulators.flash.memory
+        memory: bytearray = self._bench.emulators.flash.memory
+        return memory
 
     def _file(self, name: str) -> IO[bytes]:
         if name not in self._files:

@@ -11,7 +11,7 @@ from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.flight import Flight
 from femtosat_hil.config.loader import convert
 from femtosat_hil.config.section import Section
-from femtosat_hil.emulated_parts import random_stream
+from femtosat_hil.world.signals import random_stream
 
 S = TypeVar("S", bound=Section)
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from femtosat_firmware.frame import FRAME_BYTES
 from femtosat_hil.bench import Bench
 from femtosat_hil.computer.ledger import RECORD_BYTES
-from femtosat_hil.world.geodesy import EARTH_RATE_RAD_S, Floats, look_from
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S
+from femtosat_hil.world.geodesy import Floats, look_from
 from femtosat_hil.world.link import LIGHT_M_S, Reception
 from femtosat_hil.world.sky import turn_about_z
 from femtosat_hil.world.truth import World

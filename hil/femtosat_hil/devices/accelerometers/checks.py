@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from femtosat_drivers.ads1263 import Opcode, Register
+from femtosat_drivers.board import Board
 from femtosat_firmware.calibration import Calibration
-from femtosat_hil.bench import Bench
 from femtosat_hil.devices.accelerometers.sampling import (
     AXIS_NAMES,
     G_M_S2,
@@ -19,7 +19,9 @@ from femtosat_hil.devices.accelerometers.sampling import (
     noise_density,
     warm_up,
 )
+from femtosat_hil.devices.accelerometers.table import Accelerometers
 from femtosat_hil.devices.checks import Check, Procedure, Result
+from femtosat_hil.devices.contract import Checkout, Device, Role
 from femtosat_hil.world.table import TableWorld, local_gravity_m_s2
 
 _DWELL_S = 6
@@ -40,9 +42,15 @@ BAD_RESULTS = _check("bad_results", high=0)
 GRAVITY = _check("gravity", "m/s2", hint="check accelerometers.reference, then calibrate")
 
 
-def procedure(bench: Bench) -> Procedure:
-    per_axis = [check for name in AXIS_NAMES[: bench.config.axes] for check in _axis_checks(name)]
-    return Procedure([ADC_ID, BAD_RESULTS, *per_axis, GRAVITY], partial(_run, bench))
+def procedure(
+    device: Device[Accelerometers], calibration: Calibration, checkout: Checkout
+) -> Procedure:
+    per_axis = [check for name in AXIS_NAMES[: device.mission.axes] for check in _axis_checks(name)]
+    return Procedure(
+        [ADC_ID, BAD_RESULTS, *per_axis, GRAVITY],
+        partial(_run, device, calibration, checkout),
+        notice="Keep the board still.",
+    )
 
 
 def _axis_checks(name: str) -> tuple[Check, Check]:
@@ -58,22 +66,24 @@ def _axis_checks(name: str) -> tuple[Check, Check]:
     )
 
 
-def _run(bench: Bench) -> Iterator[Result]:
-    axes = bench.config.axes
-    emulated = bench.config.accelerometers.backend == "emulated"
-    if axes == 1 and emulated and isinstance(bench.world, TableWorld):
-        bench.world.turn((1, 0, 0))
-    warm_up(bench)
-    yield (identity := ADC_ID.measured(_read_part(bench)))
+def _run(
+    device: Device[Accelerometers], calibration: Calibration, checkout: Checkout
+) -> Iterator[Result]:
+    axes = device.mission.axes
+    emulated = device.backend == "emulated"
+    if axes == 1 and emulated and isinstance(checkout.world, TableWorld):
+        checkout.world.turn((1, 0, 0))
+    warm_up(checkout)
+    yield (identity := ADC_ID.measured(_read_part(checkout.board)))
     if not identity.passed:
         return
-    taken = dwell(bench, _DWELL_S)
+    taken = dwell(checkout, _DWELL_S)
     bad = np.isnan(taken.volts)
     yield BAD_RESULTS.measured(int(bad.sum()), str(taken.adc_error or f"of {bad.size}"))
     if (bad.mean(axis=(0, 1)) > 0.5).any():
         return
 
-    readings = taken.readings_m_s2(bench.calibration)
+    readings = taken.readings_m_s2(calibration)
     for axis in range(axes):
         level, noise = _axis_checks(AXIS_NAMES[axis])
         series = readings[..., axis].ravel()
@@ -83,16 +93,17 @@ def _run(bench: Bench) -> Iterator[Result]:
             continue
         yield level.measured(round(float(np.nanmean(series)) / G_M_S2, 4))
         # From the volts, so that the thermometer's noise cannot hide a stuck sensor.
-        density_v = noise_density(
-            taken.volts[..., axis], bench.config.accelerometers.adc_settings()
-        )
-        density = density_v / bench.calibration.scale_v_per_m_s2[axis]
+        density_v = noise_density(taken.volts[..., axis], device.table.adc_settings())
+        density = density_v / calibration.scale_v_per_m_s2[axis]
         yield noise.measured(round(density / MICRO_G_M_S2, 1))
-    yield GRAVITY.skipped("an axis clips") if np.isinf(readings).any() else _gravity(bench, taken)
+    yield (
+        GRAVITY.skipped("an axis clips")
+        if np.isinf(readings).any()
+        else _gravity(device, calibration, checkout, taken)
+    )
 
 
-def _read_part(bench: Bench) -> str:
-    board = bench.board
+def _read_part(board: Board) -> str:
     board.adc_reset.set(True)
     board.clock.sleep(0.02)
     board.adc.transfer(bytes([Opcode.RESET]))
@@ -104,21 +115,23 @@ def _read_part(bench: Bench) -> str:
     return f"{identity:02x} {power:02x}"
 
 
-def _gravity(bench: Bench, taken: Dwell) -> Result:
-    config = bench.config
-    felt_m_s2 = math.hypot(*taken.mean_body_m_s2(bench.calibration))
-    real = config.accelerometers.backend == "real"
-    if config.axes == 1 and real and felt_m_s2 < _UPRIGHT_G * G_M_S2:
+def _gravity(
+    device: Device[Accelerometers], calibration: Calibration, checkout: Checkout, taken: Dwell
+) -> Result:
+    mission = device.mission
+    felt_m_s2 = math.hypot(*taken.mean_body_m_s2(calibration))
+    real = device.backend == "real"
+    if mission.axes == 1 and real and felt_m_s2 < _UPRIGHT_G * G_M_S2:
         return GRAVITY.skipped("stand the board with x up or down, since only x is fitted")
-    if bench.calibration.scale_v_per_m_s2 == Calibration().scale_v_per_m_s2:
+    if calibration.scale_v_per_m_s2 == Calibration().scale_v_per_m_s2:
         doubt = "wide limits, as the sensors are not calibrated"
     elif np.isnan(taken.temps_k).any() or (
-        config.thermometers.backend != config.accelerometers.backend
+        checkout.devices.serving(Role.TEMPERATURE).backend != device.backend
     ):
         doubt = "wide limits, as the sensors' temperature is not known"
     else:
         doubt = ""
-    local_m_s2 = local_gravity_m_s2(config.table.lat_deg, config.table.alt_m)
+    local_m_s2 = local_gravity_m_s2(mission.table.lat_deg, mission.table.alt_m)
     margin_m_s2 = local_m_s2 * (_NOMINAL_TOLERANCE if doubt else _CALIBRATED_TOLERANCE)
     check = replace(
         GRAVITY, low=round(local_m_s2 - margin_m_s2, 2), high=round(local_m_s2 + margin_m_s2, 2)

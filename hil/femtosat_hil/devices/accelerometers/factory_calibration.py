@@ -6,12 +6,14 @@ import numpy as np
 
 from femtosat_firmware.calibration import NOMINAL_SCALE_V_PER_M_S2, Calibration, Vector
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import REFERENCE_TEMP_K, Sdi2276Triad
-from femtosat_hil.devices.thermometers import emulator as tmp117
 from femtosat_hil.world.geodesy import Floats
+
+THERMOMETER_OFFSET_K = 0.04
+"""How much too warm the emulated thermometers read."""
 
 
 def factory_calibration(
-    sensors: Sdi2276Triad, thermometer_offsets_k: Sequence[float] = (tmp117.OFFSET_K,) * 3
+    sensors: Sdi2276Triad, thermometer_offsets_k: Sequence[float] = (THERMOMETER_OFFSET_K,) * 3
 ) -> Calibration:
     """A unit is calibrated whole, so the errors of its ADC and thermometers are absorbed too."""
     errors, settings = sensors.errors, sensors.settings

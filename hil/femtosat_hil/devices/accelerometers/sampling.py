@@ -7,7 +7,7 @@ import numpy as np
 from femtosat_drivers.ads1263 import AXIS_CHANNELS, AdcSettings
 from femtosat_drivers.errors import DeviceError
 from femtosat_firmware.calibration import Calibration
-from femtosat_hil.bench import Bench
+from femtosat_hil.devices.contract import Checkout, Role
 from femtosat_hil.world.geodesy import Floats
 
 AXIS_NAMES = "xyz"
@@ -60,20 +60,26 @@ def noise_density(readings: Floats, adc: AdcSettings) -> float:
     return float(np.sqrt(np.mean(steps**2) / 2 / bandwidth_hz))
 
 
-def warm_up(bench: Bench) -> None:
-    bench.board.accelerometer_power.set(True)
-    bench.clock.sleep(bench.config.flight.accelerometers_warm_up_s)
+def warm_up(checkout: Checkout) -> None:
+    flight = checkout.devices.serving(Role.ACCELERATION).mission.flight
+    checkout.board.accelerometer_power.set(True)
+    checkout.clock.sleep(flight.accelerometers_warm_up_s)
 
 
-def dwell(bench: Bench, seconds: int) -> Dwell:
+def dwell(checkout: Checkout, seconds: int) -> Dwell:
     """Raises `DeviceError` only if the ADC cannot be started."""
-    clock, axes = bench.clock, bench.config.axes
-    conversion_s = bench.config.accelerometers.adc_settings().conversion_s
+    board, clock, device = (
+        checkout.board,
+        checkout.clock,
+        checkout.devices.serving(Role.ACCELERATION),
+    )
+    adc, axes = device.driver(board), device.mission.axes
+    conversion_s = device.table.adc_settings().conversion_s
     volts = np.full((seconds, _SLOTS_PER_S), np.nan)
     temps_k = np.full((seconds, axes), np.nan)
     adc_error = thermometer_error = None
     working = {}
-    for axis, thermometer in enumerate(bench.thermometers):
+    for axis, thermometer in enumerate(checkout.devices.serving(Role.TEMPERATURE).driver(board)):
         try:
             thermometer.configure()
             working[axis] = thermometer
@@ -81,14 +87,14 @@ def dwell(bench: Bench, seconds: int) -> Dwell:
             thermometer_error = error
     clock.sleep(_THERMOMETER_START_S)
 
-    bench.adc.configure(AXIS_CHANNELS[0])
+    adc.configure(AXIS_CHANNELS[0])
     slot_s = selected_s = clock.now()
     for second in range(seconds):
         for slot in range(_SLOTS_PER_S):
             slot_s += 1 / _SLOTS_PER_S
             clock.sleep_until(max(slot_s, selected_s + conversion_s))
             try:
-                volts[second, slot] = bench.adc.read_and_select(AXIS_CHANNELS[(slot + 1) % axes])
+                volts[second, slot] = adc.read_and_select(AXIS_CHANNELS[(slot + 1) % axes])
             except DeviceError as error:
                 adc_error = error
             selected_s = clock.now()

@@ -1,19 +1,17 @@
-"""The accelerometers with their ADC, and their thermometers."""
+"""The bench file's `[accelerometers]`."""
 
 from typing import Annotated
 
 from msgspec import Meta
 
 from femtosat_drivers.ads1263 import AdcSettings, Filter, Reference
-from femtosat_hil.config.section import Backend, FilePath, Gpio, Section
+from femtosat_hil.config.section import Backend, DeviceNode, FilePath, Gpio, Section, example
 
 _SLOT_S = 1 / 9
 """The flight loop converts each of three axes three times a second."""
 _NOMINAL_REFERENCE_V = {"internal": 2.5, "supply": 5.0}
 
-_DeviceNode = Annotated[str, Meta(min_length=1)]
 _Residual = Annotated[float, Meta(ge=0, le=0.01)]
-_Address = Annotated[int, Meta(ge=0x48, le=0x4B)]
 
 
 class AccelerometersEmulator(Section, frozen=True):
@@ -46,23 +44,27 @@ class Accelerometers(Section, frozen=True):
 
     backend: Backend = "emulated"
     """Whether the sensors and their ADC are "emulated" or "real"."""
-    spi: _DeviceNode = "/dev/spidev0.1"
+    spi: DeviceNode = "/dev/spidev0.1"
     """The spidev node of a real ADC."""
     spi_hz: Annotated[float, Meta(ge=1e5, le=8e6)] = 2e6
     """The SPI clock."""
+    select_gpio: Gpio = 22
+    """The pin wired to its chip select, which the kernel or a script drives."""
+    drdy_gpio: Annotated[Gpio, example(17)] | None = None
+    """The pin wired to its DRDY, if software is to read that. The Waveshare HAT uses 17."""
     reset_gpio: Gpio = 18
     """The pin wired to the ADC's RESET/PWDN."""
-    power_gpio: Gpio | None = None
+    power_gpio: Annotated[Gpio, example(23)] | None = None
     """The pin that switches the sensors' supply, if there is a switch."""
     reference: Reference = "internal"
     """The ADC's reference: "internal" (to 1.2 g), "supply" (AVDD) or "external" (AIN0, AIN1)."""
-    reference_v: Annotated[float, Meta(ge=0.9, le=5.25)] | None = None
+    reference_v: Annotated[float, Meta(ge=0.9, le=5.25), example(2.4992)] | None = None
     """The reference as measured. By default 2.5 for "internal" and 5 for "supply"."""
     rate_sps: Annotated[float, Meta(ge=2.5, le=7200)] = 10.0
     """The ADC's data rate. The slowest that fits watches the sensors longest, so is quietest."""
     filter: Filter = "sinc1"
     """The ADC's digital filter: "sinc1" to "sinc4", or "fir"."""
-    calibration: FilePath | None = None
+    calibration: Annotated[FilePath, example("calibration.toml")] | None = None
     """A file from `femtosat calibrate`. Without one, emulated sensors use the built-in one."""
     emulator: AccelerometersEmulator = AccelerometersEmulator()
 
@@ -79,18 +81,3 @@ class Accelerometers(Section, frozen=True):
         if reference_v is None:
             raise ValueError("an external reference needs its voltage, such as reference_v = 4.096")
         return AdcSettings(self.reference, reference_v, self.rate_sps, self.filter)
-
-
-class Thermometers(Section, frozen=True):
-    """One TMP117 on each accelerometer."""
-
-    backend: Backend = "emulated"
-    """Whether the thermometers are "emulated" or "real"."""
-    i2c: _DeviceNode = "/dev/i2c-1"
-    """The node of a real I2C bus."""
-    addresses: tuple[_Address, _Address, _Address] = (0x48, 0x49, 0x4A)
-    """For x, y and z. ADD0 tied to ground, V+, SDA or SCL gives 0x48, 0x49, 0x4A or 0x4B."""
-
-    def __post_init__(self) -> None:
-        if len(set(self.addresses)) < len(self.addresses):
-            raise ValueError("addresses must all differ; each TMP117's ADD0 pin chooses its own")

@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Iterator
 from functools import partial
 
+from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.m25p64 import M25P64, Opcode
-from femtosat_hil.bench import Bench
 from femtosat_hil.devices.checks import Check, Procedure, Result
 from femtosat_hil.devices.flash import scratch
 
@@ -28,13 +28,13 @@ ERASE_TIME = _check("erase_time", "s", high=3, hint=PROGRAM_TIME.hint)
 ERASE_ERRORS = _check("erase_errors", "bits", high=0, hint=PROGRAM_ERRORS.hint)
 
 
-def procedure(bench: Bench) -> Procedure:
+def procedure(board: Board, is_real: bool) -> Procedure:
     checks = IDENTITY, PROTECTED, PROGRAM_TIME, PROGRAM_ERRORS, ERASE_TIME, ERASE_ERRORS
-    return Procedure(checks, partial(_run, bench))
+    return Procedure(checks, partial(_run, board, is_real))
 
 
-def _run(bench: Bench) -> Iterator[Result]:
-    flash, clock = bench.flash, bench.clock
+def _run(board: Board, is_real: bool) -> Iterator[Result]:
+    flash, clock = M25P64(board.flash, board.clock), board.clock
     flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
     yield (identity := IDENTITY.measured(flash.read_id().hex(" ")))
     if not identity.passed:
@@ -45,10 +45,10 @@ def _run(bench: Bench) -> Iterator[Result]:
     free_bytes = _SECTOR_BYTES - len(scratch.MARK)
     noise = scratch.MARK + random.Random(0).randbytes(free_bytes)
     zeros = scratch.MARK + bytes(free_bytes)
-    with scratch.borrowed(bench):
-        times_s = _program(bench, noise)
+    with scratch.borrowed(flash, is_real):
+        times_s = _program(board, flash, noise)
         wrong_bits = _differing_bits(flash, noise)
-        times_s += _program(bench, zeros)
+        times_s += _program(board, flash, zeros)
         wrong_bits += _differing_bits(flash, zeros)
         start_s = clock.now()
         scratch.erase(flash)
@@ -60,16 +60,16 @@ def _run(bench: Bench) -> Iterator[Result]:
     yield ERASE_ERRORS.measured(unerased_bits)
 
 
-def _program(bench: Bench, image: bytes) -> list[float]:
+def _program(board: Board, flash: M25P64, image: bytes) -> list[float]:
     """How long each page took. The driver would sleep through the very time that is wanted."""
-    transfer, clock = bench.board.flash.transfer, bench.clock
+    transfer, clock = board.flash.transfer, board.clock
     times_s = []
     for offset in range(0, _SECTOR_BYTES, _PAGE_BYTES):
         address = (scratch.ADDRESS + offset).to_bytes(3)
         transfer(bytes([Opcode.WREN]))
         transfer(bytes([Opcode.PP]) + address + image[offset : offset + _PAGE_BYTES])
         start_s = asked_s = clock.now()
-        while bench.flash.is_busy():
+        while flash.is_busy():
             if asked_s - start_s > _PROGRAM_TIMEOUT_S:
                 raise DeviceError(f"the flash is still programming after {_PROGRAM_TIMEOUT_S} s")
             clock.sleep(_POLL_S)

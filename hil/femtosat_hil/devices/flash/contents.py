@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 
 from femtosat_drivers.m25p64 import M25P64
+from femtosat_firmware import reed_solomon
 from femtosat_firmware.mount import recover_packet
-from femtosat_firmware.page import PAGE_BYTES
+from femtosat_firmware.packet import Header, Kind, science_slots
+from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES
+from femtosat_firmware.record import EMPTY_SLOT
 
 _PAGES_TRIED = 4
 
@@ -17,6 +20,15 @@ def foreign_sectors(flash: M25P64, sectors: Iterable[int]) -> list[int]:
 def holds_log(flash: M25P64) -> bool:
     firsts = range(0, M25P64.SIZE_BYTES, M25P64.SECTOR_BYTES)
     return any(recover_packet(flash.read(address, PAGE_BYTES)) for address in firsts)
+
+
+def records_in(page: bytes) -> list[int]:
+    """What a station would get from a page, if it were sent."""
+    codeword = None if page == BLANK_PAGE else reed_solomon.correct(page[:CODEWORD_BYTES])
+    header = codeword and Header.unpack(codeword)
+    if not codeword or not header or header.kind is not Kind.SCIENCE:
+        return []
+    return [slot for slot in science_slots(codeword) if slot != EMPTY_SLOT]
 
 
 def _is_ours_or_blank(flash: M25P64, sector: int) -> bool:

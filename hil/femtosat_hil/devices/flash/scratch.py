@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.m25p64 import M25P64
-from femtosat_hil.bench import Bench
 from femtosat_hil.config.flight import SCRATCH_SECTOR
 from femtosat_hil.devices.checks import NotAllowedError
 
@@ -24,15 +23,14 @@ def erase(flash: M25P64) -> None:
 
 
 @contextlib.contextmanager
-def borrowed(bench: Bench) -> Iterator[None]:
+def borrowed(flash: M25P64, is_real: bool) -> Iterator[None]:
     """Inside, the sector is blank but for `MARK`. Afterwards it is blank."""
-    flash = bench.flash
     flash.probe()
     if SCRATCH_SECTOR in flash.protected_sectors():
         raise NotAllowedError(f"sector {SCRATCH_SECTOR} is write-protected")
     contents = flash.read(ADDRESS, M25P64.SECTOR_BYTES)
     if used := len(contents) - contents.count(0xFF):
-        if bench.config.flash.backend == "real" and not contents.startswith(MARK):
+        if is_real and not contents.startswith(MARK):
             raise NotAllowedError(
                 f"sector {SCRATCH_SECTOR} holds {used} bytes that are not ours: save them with "
                 "'femtosat flash dump', then clear the chip with 'femtosat flash erase'"

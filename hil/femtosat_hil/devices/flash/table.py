@@ -1,10 +1,10 @@
-"""The flash."""
+"""The bench file's `[flash]`."""
 
 from typing import Annotated
 
 from msgspec import Meta
 
-from femtosat_hil.config.section import Backend, Section
+from femtosat_hil.config.section import Backend, DeviceNode, Gpio, Section
 
 _Current = Annotated[float, Meta(ge=0, le=0.1)]
 
@@ -37,8 +37,10 @@ class Flash(Section, frozen=True):
 
     backend: Backend = "emulated"
     """Whether the chip is "emulated" or "real"."""
-    spi: Annotated[str, Meta(min_length=1)] = "/dev/spidev0.0"
+    spi: DeviceNode = "/dev/spidev0.0"
     """The spidev node of a real chip."""
     spi_hz: Annotated[float, Meta(ge=1e5, le=20e6)] = 8e6
     """The SPI clock."""
+    select_gpio: Gpio = 8
+    """The pin wired to its chip select, which the kernel or a script drives."""
     emulator: FlashEmulator = FlashEmulator()

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
+from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.fix import Fix
-from femtosat_hil.bench import Bench
+from femtosat_drivers.venus838 import Venus838
+from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.config.mission import Table
 from femtosat_hil.devices.checks import Check, NotAllowedError, Procedure, Result
+from femtosat_hil.devices.contract import Checkout, Device
+from femtosat_hil.devices.gnss.table import Gnss
 from femtosat_hil.world.geodesy import to_ecef
 
 FIX_TIMEOUT_S = 120
@@ -38,17 +42,21 @@ _OF_A_LOG = (MESSAGES, TIME_TO_FIX, BAD_MESSAGES)
 _OF_A_RECEIVER = (SETTINGS, FIRMWARE, FIX_INTERVAL, PPS_PULSES, PPS_PERIOD, POSITION_ERROR)
 
 
-def procedure(bench: Bench) -> Procedure:
-    if bench.config.gnss.backend == "log":
-        return Procedure((*_OF_A_LOG, *_OF_A_RECEIVER), partial(_run_log, bench))
-    checks = (MESSAGES, *_OF_A_RECEIVER[:2], TIME_TO_FIX, BAD_MESSAGES, *_OF_A_RECEIVER[2:])
-    return Procedure(checks, partial(_run, bench))
+def procedure(device: Device[Gnss], checkout: Checkout) -> Procedure:
+    """It goes first, because a recorded log plays from the start, heard or not."""
+    if device.backend == "log":
+        checks, run = (*_OF_A_LOG, *_OF_A_RECEIVER), _run_log
+    else:
+        checks = (MESSAGES, *_OF_A_RECEIVER[:2], TIME_TO_FIX, BAD_MESSAGES, *_OF_A_RECEIVER[2:])
+        run = _run
+    notice = f"A GNSS fix may take {FIX_TIMEOUT_S} s."
+    return Procedure(checks, partial(run, device, checkout), first=True, notice=notice)
 
 
-def shake_hands(bench: Bench) -> None:
-    """Configure the receiver as the flight software does; `bench.gnss.configured` tells."""
-    gnss, clock = bench.gnss, bench.clock
-    bench.board.gnss_power.set(True)
+def shake_hands(gnss: Venus838, board: Board) -> None:
+    """Configure the receiver as the flight software does; `gnss.configured` tells."""
+    clock = board.clock
+    board.gnss_power.set(True)
     gnss.start_configuration()
     deadline_s = clock.now() + _HANDSHAKE_TIMEOUT_S
     while not gnss.configured and clock.now() < deadline_s:
@@ -56,25 +64,26 @@ def shake_hands(bench: Bench) -> None:
         gnss.poll()
 
 
-def wait_for_fix(bench: Bench) -> Fix | None:
+def wait_for_fix(gnss: Venus838, clock: VirtualClock) -> Fix | None:
     """Gives up a little after `FIX_TIMEOUT_S` from when the bench was opened."""
-    while (fix := bench.gnss.poll()) is None and bench.time_s <= FIX_TIMEOUT_S + 1:
-        bench.clock.sleep(_POLL_S)
+    while (fix := gnss.poll()) is None and clock.time_s <= FIX_TIMEOUT_S + 1:
+        clock.sleep(_POLL_S)
     return fix
 
 
-def _run_log(bench: Bench) -> Iterator[Result]:
-    fix = wait_for_fix(bench)
-    yield MESSAGES.measured(bench.gnss.heard_count)
-    yield TIME_TO_FIX.measured(round(bench.time_s, 1) if fix else math.inf)
-    _watch(bench)
-    yield BAD_MESSAGES.measured(bench.gnss.bad_count)
+def _run_log(device: Device[Gnss], checkout: Checkout) -> Iterator[Result]:
+    gnss = device.driver(checkout.board)
+    fix = wait_for_fix(gnss, checkout.clock)
+    yield MESSAGES.measured(gnss.heard_count)
+    yield TIME_TO_FIX.measured(round(checkout.clock.time_s, 1) if fix else math.inf)
+    _watch(gnss, checkout)
+    yield BAD_MESSAGES.measured(gnss.bad_count)
     raise NotAllowedError("a recorded log stands in for the receiver")
 
 
-def _run(bench: Bench) -> Iterator[Result]:
-    gnss = bench.gnss
-    shake_hands(bench)
+def _run(device: Device[Gnss], checkout: Checkout) -> Iterator[Result]:
+    gnss = device.driver(checkout.board)
+    shake_hands(gnss, checkout.board)
     yield MESSAGES.measured(gnss.heard_count)
     if not gnss.heard_count:
         return
@@ -85,14 +94,14 @@ def _run(bench: Bench) -> Iterator[Result]:
     except DeviceError as error:
         yield FIRMWARE.errored(error)
 
-    fix = wait_for_fix(bench)
+    fix = wait_for_fix(gnss, checkout.clock)
     if fix is None:
         yield TIME_TO_FIX.measured(math.inf)
         return
-    yield TIME_TO_FIX.measured(round(bench.time_s, 1), f"{fix.satellites} satellites")
+    yield TIME_TO_FIX.measured(round(checkout.clock.time_s, 1), f"{fix.satellites} satellites")
 
     bad_before = gnss.bad_count
-    fixes, edges_s = _watch(bench)
+    fixes, edges_s = _watch(gnss, checkout)
     yield BAD_MESSAGES.measured(gnss.bad_count - bad_before)
     stamps_s = [round(each.gps_time_s) for each in (fix, *fixes)]
     # The last fix or two may be lost, which leaves no long step behind.
@@ -103,18 +112,18 @@ def _run(bench: Bench) -> Iterator[Result]:
         yield PPS_PERIOD.measured(_worst_step_s(edges_s))
     else:
         yield PPS_PERIOD.skipped("there are no pulses to time")
-    yield _position_error(bench, [fix, *fixes])
+    yield _position_error(device, [fix, *fixes])
 
 
-def _watch(bench: Bench) -> tuple[list[Fix], list[float]]:
+def _watch(gnss: Venus838, checkout: Checkout) -> tuple[list[Fix], list[float]]:
     fixes, edges_s = [], []
-    bench.board.pps.take_edge()
-    end_s = bench.time_s + _WATCH_S
-    while bench.time_s < end_s:
-        bench.clock.sleep(_POLL_S)
-        if fix := bench.gnss.poll():
+    checkout.board.pps.take_edge()
+    end_s = checkout.clock.time_s + _WATCH_S
+    while checkout.clock.time_s < end_s:
+        checkout.clock.sleep(_POLL_S)
+        if fix := gnss.poll():
             fixes.append(fix)
-        if (edge_s := bench.board.pps.take_edge()) is not None:
+        if (edge_s := checkout.board.pps.take_edge()) is not None:
             edges_s.append(edge_s)
     return fixes, edges_s
 
@@ -124,10 +133,10 @@ def _worst_step_s(times_s: Sequence[float]) -> float:
     return max(steps_s, key=lambda step_s: abs(step_s - 1))
 
 
-def _position_error(bench: Bench, fixes: list[Fix]) -> Result:
-    table, default = bench.config.table, Table()
+def _position_error(device: Device[Gnss], fixes: list[Fix]) -> Result:
+    table, default = device.mission.table, Table()
     placed = (table.lat_deg, table.lon_deg) != (default.lat_deg, default.lon_deg)
-    if bench.config.gnss.backend == "real" and not placed:
+    if device.backend == "real" and not placed:
         return POSITION_ERROR.skipped(
             f"say where the bench is in [table]; the receiver gives lat_deg = "
             f"{fixes[-1].lat_deg:.4f}, lon_deg = {fixes[-1].lon_deg:.4f}"

@@ -1,4 +1,4 @@
-"""The GNSS receiver."""
+"""The bench file's `[gnss]`."""
 
 import calendar
 from datetime import date
@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from femtosat_drivers.gps_time import gps_from_unix
-from femtosat_hil.config.section import FilePath, Gpio, Section
+from femtosat_hil.config.section import DeviceNode, FilePath, Gpio, Section, example
 
 Baud = Literal[4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600]
 
@@ -44,19 +44,19 @@ class Gnss(Section, frozen=True):
 
     backend: Literal["emulated", "real", "log"] = "emulated"
     """An emulator, a receiver on `port`, or the recording in `log`."""
-    port: Annotated[str, msgspec.Meta(min_length=1)] = "/dev/ttyAMA0"
+    port: DeviceNode = "/dev/ttyAMA0"
     """The serial port of a real receiver."""
     baud: Baud = 9600
     """The rate to run at. A receiver found at another is switched to it."""
     pps_gpio: Gpio = 27
     """The pin wired to 1PPS."""
-    power_gpio: Gpio | None = None
+    power_gpio: Annotated[Gpio, example(24)] | None = None
     """The pin that switches the main supply, if there is one."""
-    log: FilePath | None = None
+    log: Annotated[FilePath, example("recording.nmea")] | None = None
     """A recorded NMEA log, played back when `backend` is "log"."""
     protocol: Literal["nmea", "binary"] = "nmea"
     """GGA and RMC sentences, or SkyTraq's message 0xA8."""
-    earliest_date: date | None = None
+    earliest_date: Annotated[date, example("2026-01-01")] | None = None
     """Earlier dates are moved on 1024 weeks. If unset: 2026-01-01 when real, otherwise none."""
     emulator: GnssEmulator = GnssEmulator()
 

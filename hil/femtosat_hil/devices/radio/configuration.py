@@ -1,5 +1,6 @@
 """Turns the bench file's `[radio]` table into the configuration that the driver loads."""
 
+import contextlib
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
@@ -60,6 +61,14 @@ def radio_warnings(section: Radio) -> list[str]:
             f"but radio.frequency_hz is {section.frequency_hz / 1e6:.10g} MHz"
         )
     return [f"{section.header}: {warning}" for warning in warnings]
+
+
+def packet_length(section: Radio) -> int:
+    """What a real chip takes from the scrambled array, and the emulator from the header's text."""
+    with contextlib.suppress(InputError):  # That is reported when the driver wants the header.
+        if (header := _header(section)) and header.packet_length:
+            return min(header.packet_length, FRAME_BYTES)
+    return FRAME_BYTES
 
 
 def framing_warnings(header: Header) -> list[str]:

@@ -1,10 +1,10 @@
-"""The radio."""
+"""The bench file's `[radio]`."""
 
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from femtosat_hil.config.section import Backend, FilePath, Gpio, Section
+from femtosat_hil.config.section import Backend, DeviceNode, FilePath, Gpio, Section, example
 
 SPI_BITS_PER_AIR_BIT = 4
 _BANDS_HZ = ((283e6, 350e6), (425e6, 525e6), (850e6, 960e6))
@@ -24,17 +24,22 @@ class Radio(Section, frozen=True):
 
     backend: Backend = "emulated"
     """Whether the chip is real or emulated."""
-    spi: Annotated[str, Meta(min_length=1)] = "/dev/spidev1.0"
+    spi: DeviceNode = "/dev/spidev1.0"
     """The SPI device of a real chip."""
     spi_hz: Annotated[float, Meta(ge=100e3, le=10e6)] = 2e6
     """The SPI clock: at least 4 times `bit_rate`, to keep the FIFO fed."""
+    select_gpio: Gpio = 16
+    """The pin wired to nSEL, which the kernel or a script drives."""
+    irq_gpio: Annotated[Gpio, example(25)] | None = None
+    """The pin wired to nIRQ, if software is to read that."""
     shutdown_gpio: Gpio = 5
     """The pin wired to SDN."""
     allow_transmit: bool = False
-    """A real radio stays silent unless this is set. Fit a dummy load first."""
-    header: FilePath | None = None
+    """A real radio stays silent unless this is set. Fit a 50 ohm dummy load first: 960 MHz is
+    not a free band."""
+    header: Annotated[FilePath, example("radio_config.h")] | None = None
     """The `radio_config.h` made by WDS. A real radio needs one."""
-    patch: FilePath | None = None
+    patch: Annotated[FilePath, example("si4455_patch.h")] | None = None
     """The `si4455_patch.h` that a header for revision C2 includes."""
     frequency_hz: Annotated[float, Meta(ge=283e6, le=960e6)] = 960e6
     """The carrier, for the link. A real chip's is set by the header."""

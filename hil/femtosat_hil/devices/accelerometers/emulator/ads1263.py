@@ -8,11 +8,11 @@ from math import inf
 
 import numpy as np
 
+from femtosat_hil.board.bytewise import HeldFrame
 from femtosat_hil.devices.accelerometers.emulator.converter import INPMUX, NEW, NO_RESULT, Converter
 from femtosat_hil.devices.accelerometers.emulator.registers import Register, crc8
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import Sdi2276Triad
 from femtosat_hil.devices.accelerometers.table import Accelerometers
-from femtosat_hil.devices.flash.emulator.bytewise import HeldFrame
 from femtosat_hil.world.truth import World
 
 

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from femtosat_hil.board.bytewise import BytewiseChip
 from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.board.targets import Level
 from femtosat_hil.devices.accelerometers.emulator.inputs import (
@@ -24,7 +25,6 @@ from femtosat_hil.devices.accelerometers.emulator.registers import (
 )
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import Sdi2276Triad
 from femtosat_hil.devices.accelerometers.table import Accelerometers
-from femtosat_hil.devices.flash.emulator.bytewise import BytewiseChip
 from femtosat_hil.world.signals import unit_noise
 from femtosat_hil.world.truth import World
 

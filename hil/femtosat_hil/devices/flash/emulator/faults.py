@@ -13,24 +13,29 @@ from femtosat_hil.devices.flash.emulator.cells import (
     StuckBit,
 )
 
+# A campaign names no sector, since the one in use is the worst.
 FLASH_FAULTS = {
     "upset": FaultKind(
         "Radiation flips `amount` bits among the programmed pages.",
         lasts=False,
         amount=1,
         amount_range=(1, 100_000),
+        drawn_amounts=(1.0, 300.0),
     ),
     "stuck_bit": FaultKind(
         "One bit of sector `index` sticks at 0 or 1; by default in the next page written.",
         index_count=SECTOR_COUNT,
+        drawn_indexes=0,
     ),
     "erase_fails": FaultKind(
         "An erase leaves sector `index` as it was; by default the one after that in use.",
         index_count=SECTOR_COUNT,
+        drawn_indexes=0,
     ),
     "writes_refused": FaultKind(
         "Sector `index` silently ignores programming; by default the one in use.",
         index_count=SECTOR_COUNT,
+        drawn_indexes=0,
     ),
     "stuck_busy": FaultKind("The status shows a write in progress, and nothing else answers."),
     "dead": FaultKind("The chip never drives its output, so every byte reads FF."),

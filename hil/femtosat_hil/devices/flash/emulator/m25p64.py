@@ -6,7 +6,7 @@ from itertools import chain, cycle, repeat
 
 import numpy as np
 
-from femtosat_hil.devices.flash.emulator.bytewise import BytewiseChip, HeldFrame
+from femtosat_hil.board.bytewise import BytewiseChip, HeldFrame
 from femtosat_hil.devices.flash.emulator.cells import (
     PAGE_BYTES,
     SECTOR_BYTES,

@@ -52,12 +52,18 @@ class Venus838Emulator(Chip):
         "wrong_baud": FaultKind("The rate in RAM changes to another, drawn by lot.", lasts=False),
         "lost_pps": FaultKind("PPS stops; fixes go on."),
         "time_step": FaultKind(
-            "Time stamps are off by `amount` seconds.", amount=2.0, amount_range=(-1e6, 1e6)
+            "Time stamps are off by `amount` seconds.",
+            amount=2.0,
+            amount_range=(-1e6, 1e6),
+            drawn_amounts=(1.0, 1e6),
+            deceives=True,
         ),
         "wild_position": FaultKind(
             "Positions are `amount` metres too far east, yet marked valid.",
             amount=50_000.0,
             amount_range=(-5e6, 5e6),
+            drawn_amounts=(100.0, 5e6),
+            deceives=True,
         ),
         "cocom": FaultKind("No fix while above both 18 km and 515 m/s."),
         "dead": FaultKind("No output, PPS or replies; a cold start follows if it ends."),

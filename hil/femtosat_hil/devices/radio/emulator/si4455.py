@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from femtosat_hil.board.bytewise import BytewiseChip, HeldFrame
 from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.board.targets import Level
-from femtosat_hil.devices.flash.emulator.bytewise import BytewiseChip, HeldFrame
 from femtosat_hil.devices.radio.emulator import tables
 from femtosat_hil.devices.radio.emulator.core import Core, Reports
 from femtosat_hil.devices.radio.emulator.packets import FIFO_UNDERFLOW_OVERFLOW, LONGEST_PAYLOAD

@@ -1,0 +1,38 @@
+"""Finds two devices that want the same name, node, address or pin."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from femtosat_hil.board.ports import Pin, bus_pins, claims
+from femtosat_hil.devices.contract import Devices
+
+_RESERVED_PORTS = ("clock", "supervisor", "mark")
+_RESERVED_FAULTS = ("power", "computer", "thermal", "link")
+
+
+class Clash(NamedTuple):
+    devices: set[str]
+    message: str
+
+
+def clashes(devices: Devices) -> Iterator[Clash]:
+    ports = devices.ports()
+    wants = [(name, key, what) for name, port in ports for what, key in claims(port)]
+    wants += [(name, "", f"the port name {port.name!r}") for name, port in ports]
+    wants += [("the bench", "", f"the fault names '{group}.*'") for group in _RESERVED_FAULTS]
+    wants += [("the board", "", f"the port name {name!r}") for name in _RESERVED_PORTS]
+    wants += [
+        (name, "", f"the fault names '{group}.*'")
+        for name, device in devices.items()
+        for group in device.faults()
+    ]
+    for (one, one_key, what), (other, other_key, same) in itertools.combinations(wants, 2):
+        if what == same:
+            owners = f"{one}.{one_key}".rstrip("."), f"{other}.{other_key}".rstrip(".")
+            yield Clash({one, other}, f"{' and '.join(owners)} both use {what}; give each its own")
+    for (one, pin), (other, bus) in itertools.permutations(ports, 2):
+        if isinstance(pin, Pin) and not isinstance(bus, Pin) and pin.gpio in bus_pins(bus.node):
+            signal = f"{bus_pins(bus.node)[pin.gpio]} of {other}'s {bus.node}"
+            message = f"{one}.{pin.key} is GPIO {pin.gpio}, which is {signal}; choose a free pin"
+            yield Clash({one, other}, message)
