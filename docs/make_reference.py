@@ -38,7 +38,8 @@ MEMBERS = {
         ),
         *("start_flight", "stop_flight", "advance", "wait_until", "inject", "records"),
         *("housekeeping", "violations", "close"),
-        *("emulators", "driver", "transmissions", "hear"),
+        *("emulators", "driver", "transmissions", "hear", "latest_record", "latest_housekeeping"),
+        *("stored", "received", "software_log", "passes", "advance_to_next_pass"),
     ),
     "BenchConfig": ("real_devices",),
     "Device": (
@@ -97,6 +98,7 @@ FORMATS = """\
 | Captures | 1 | The last 7 bits of each packet | [Wire format](wire-format.md) |
 | Flash images | 1 | The same, in each page | [Flash log](flash-layout.md) |
 | Traces | 1 | The file's header | [Traces](traces.md) |
+| The board link | 1 | Its HELLO request | [Board link](board-link.md) |
 | Bench files | 1 | `version`; 1 if it is absent | This page |
 | Calibration files | 1 | `version` | [Accelerometers](devices/accelerometers.md) |
 | `summary.json` and other JSON results | 1 | `version` | Each command's page |

@@ -17,13 +17,19 @@ class ResetCause(IntEnum):
 
 
 class Supervisor(Protocol):
-    """The computer's watchdog and reset-cause register."""
+    """The computer's watchdog, and what it knows of itself."""
 
     def feed_watchdog(self) -> None:
         """Put off the watchdog reset by one time-out."""
 
     def reset_cause(self) -> ResetCause:
         """Why the computer last started."""
+
+    def set_watchdog(self, timeout_s: float, /) -> None:
+        """Feed the watchdog, and give it this time-out until the next reset. Zero stops it."""
+
+    def satellite_id(self) -> int:
+        """The number that this unit was built with, for its packets."""
 
 
 @dataclass(frozen=True, slots=True)

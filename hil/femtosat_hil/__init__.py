@@ -7,11 +7,17 @@ if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
     from femtosat_hil.bench_file.config import BenchConfig
     from femtosat_hil.bench_file.loading import load_bench
+    from femtosat_hil.computer.hosting import SoftwareError
 
-__all__ = ["Bench", "BenchConfig", "load_bench"]
+__all__ = ["Bench", "BenchConfig", "SoftwareError", "load_bench"]
 
 # Imported on first use: pytest loads this package for its plugin in every project.
-_HOMES = {"Bench": "bench", "BenchConfig": "bench_file.config", "load_bench": "bench_file.loading"}
+_HOMES = {
+    "Bench": "bench",
+    "SoftwareError": "computer.hosting",
+    "BenchConfig": "bench_file.config",
+    "load_bench": "bench_file.loading",
+}
 
 
 def __getattr__(name: str) -> Any:

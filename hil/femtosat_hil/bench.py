@@ -4,11 +4,12 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from femtosat_drivers.ads1263 import Ads1263
 from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError, InputError
+from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_drivers.m25p64 import M25P64
 from femtosat_drivers.si4455 import Si4455
 from femtosat_drivers.tmp117 import Tmp117
@@ -22,7 +23,11 @@ from femtosat_hil.board.clock import VirtualClock, WallClock
 from femtosat_hil.board.supply import Supply
 from femtosat_hil.board.wiring import Wiring
 from femtosat_hil.computer.flight_settings import flight_settings
+from femtosat_hil.computer.hosting import Software
+from femtosat_hil.computer.own import OwnSoftware
 from femtosat_hil.computer.processor import Computer
+from femtosat_hil.computer.software import AnySoftware, host_on_bench
+from femtosat_hil.config.durations import seconds
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.config.loader import convert, did_you_mean
 from femtosat_hil.devices.contract import MAX_JITTER_S, Checkout, Surroundings
@@ -32,11 +37,20 @@ from femtosat_hil.devices.registry import DeviceKind
 from femtosat_hil.faults.catalogue import Catalogue
 from femtosat_hil.faults.injector import Injector
 from femtosat_hil.faults.limits import Limits
+from femtosat_hil.telemetry.view import Row, Telemetry
+from femtosat_hil.trace.recent import RecentTraffic
 from femtosat_hil.world.heated import HeatedWorld
 from femtosat_hil.world.link import Link, Reception, Transmission
+from femtosat_hil.world.passes import Pass, upcoming
 from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.table import TableWorld
 from femtosat_hil.world.truth import World
+
+if TYPE_CHECKING:
+    from femtosat_hil.telemetry.decoder import Decoded
+
+_TRAFFIC_KEPT = 40
+_USUAL_WAIT_S = 6000.0
 
 
 def make_world(config: BenchConfig) -> World:
@@ -85,6 +99,7 @@ class Bench:
         self.link = Link(self.world, config.stations, random_stream(seed, "link"), self._receive)
         self.emulators = Emulators(self.devices, Surroundings(self.sensed_world, self.link, seed))
         self.catalogue = Catalogue(config, self.devices)
+        self.recent = RecentTraffic(_TRAFFIC_KEPT)
         self._drivers: dict[str, Any] = {}
         self._warnings: list[str] | None = None
         with contextlib.ExitStack() as stack:
@@ -92,6 +107,7 @@ class Bench:
             if tap:
                 self.board: Board = tap(self.board)
             self._schedule_faults()
+            self.telemetry = Telemetry(self.computer, self.flash_image, self.world.start_gps_s)
             self._exit_stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -149,12 +165,48 @@ class Bench:
 
     @property
     def records(self) -> list[Record]:
-        """Every record that the flight software has packed."""
-        return [Record.unpack(bits) for bits in self.computer.ledger.packed_records()]
+        """Every record so far, in the counts that go on the wire. None is made before boot."""
+        return self.telemetry.records()
 
     def housekeeping(self) -> dict[str, int | str]:
-        """The flight software's health and counters now, with enumerations as words."""
-        return self.computer.housekeeping()
+        """The software's health and counters now, in counts; empty while it is not running."""
+        return self.telemetry.housekeeping()
+
+    def latest_record(self) -> Row:
+        """The newest of `records`, in the decoder's columns and units. Until then, all missing."""
+        return self.telemetry.latest_record()
+
+    def latest_housekeeping(self) -> Row:
+        """`housekeeping()` in the decoder's columns and units. While that is empty, all missing."""
+        return self.telemetry.latest_housekeeping()
+
+    def stored(self) -> "Decoded":
+        """What the decoder finds in the flash now."""
+        return self.telemetry.stored()
+
+    def received(self) -> "Decoded":
+        """What the decoder finds in all that the stations have heard so far."""
+        self._catch_up()
+        return self.telemetry.received()
+
+    @property
+    def software_log(self) -> list[str]:
+        """The last thousand lines that the software printed, each after the bench's time."""
+        return list(self.computer.console.lines)
+
+    def passes(self, within_s: float | str = "1d") -> list[Pass]:
+        """Those that are under way, or begin within this time."""
+        return upcoming(self.world, self.config.stations, self.time_s, _checked_s(within_s))
+
+    def advance_to_next_pass(self, within_s: float | str = "1d") -> Pass:
+        """Let time pass until a station next has the satellite come into view."""
+        limit_s = _checked_s(within_s)
+        for span_s in (min(limit_s, _USUAL_WAIT_S), limit_s):  # Looking far ahead takes a while.
+            for one in self.passes(span_s):
+                if one.start_s > self.time_s:
+                    self.advance(one.start_s - self.time_s)
+                    return one
+        raise TimeoutError(f"no pass begins within {limit_s:g} s")
 
     @property
     def transmissions(self) -> list[Transmission]:
@@ -181,35 +233,57 @@ class Bench:
             also = ", ".join(device for device, _ in others)
             more = f" ('femtosat selftest' also explains: {also})" if others else ""
             raise DeviceError(f"{first}{more}")
-        _ = self.settings  # Building them checks the devices' tables against the flight loop.
         self._warnings = [
             warning for device in self.devices.values() for warning in device.preflight(self.board)
         ]
         return self._warnings
 
-    def start_flight(self) -> None:
-        """Boot the flight software. It runs whenever time passes, and reboots after a reset."""
+    def start_flight(self, software: AnySoftware | None = None) -> None:
+        """Boot this software, or else the bench file's, or else ours.
+
+        It runs whenever time passes, and boots again after a reset.
+        """
+        if self.computer.started and software is None:
+            return
+        if self.computer.started:
+            raise InputError("software is already running; call stop_flight() first")
+        host = self.host(software)
+        is_ours = self.catalogue.runs_our_tasks = isinstance(host, OwnSoftware)
+        for fault in self.injector.waiting:
+            self.catalogue.check(fault)
         self.check_ready()
-        self.computer.start(self.board, self.settings)
+        self.telemetry.follow(from_outside=not is_ours)
+        # Watching would slow ours on emulators, and such a flight can simply be flown again.
+        watched = not is_ours or self.config.real_devices
+        self.computer.start(host, self.recent.tap(self.board) if watched else self.board)
+
+    def host(self, software: AnySoftware | None = None) -> Software:
+        """Checks that the software can be flown here, and starts nothing."""
+        software = self.config.flight.software if software is None else software
+        if software is None:
+            return OwnSoftware(self.settings)
+        start_unix_s = unix_from_gps(self.world.start_gps_s)
+        return host_on_bench(software, self.config.flight, self.devices, start_unix_s)
 
     def stop_flight(self) -> None:
-        """Close the open flash page, silence the radio, and deliver what is on the air."""
+        """Silence the radio, and deliver what is on the air. Ours first closes its flash page."""
         self.computer.stop()
+        if self.telemetry.flash_watch:
+            self._wiring.let_go()
         self._catch_up()
 
-    def advance(self, duration_s: float) -> None:
-        """Let time pass. The flight software runs whole seconds, so it may be up to one more."""
-        if not math.isfinite(duration_s):
-            raise ValueError(f"duration_s must be a finite number, not {duration_s}")
-        until_s = self.time_s + duration_s
+    def advance(self, duration_s: float | str) -> None:
+        """Let time pass. Our flight software runs whole seconds, so it may be up to one more."""
+        until_s = self.time_s + _checked_s(duration_s)
         self.computer.run_until(until_s)
         self.clock.advance_to(until_s)
         self._catch_up()
 
     def wait_until(
-        self, condition: Callable[[], Any], timeout_s: float, *, poll_s: float = 0.1
+        self, condition: Callable[[], Any], timeout_s: float | str, *, poll_s: float = 0.1
     ) -> Any:
         """Let time pass until `condition` returns something true, and return that."""
+        timeout_s = seconds(timeout_s)
         if math.isnan(timeout_s) or not poll_s > 0:
             raise ValueError("timeout_s must be a number, and poll_s more than zero")
         deadline_s = self.time_s + timeout_s
@@ -219,14 +293,22 @@ class Bench:
             self.advance(poll_s)
         return result
 
-    def inject(self, kind: str, **details: float) -> None:
+    def inject(self, kind: str, **details: float | str) -> None:
         """Break something now, or as a `[[faults]]` entry with these keys would."""
         fault = convert({"kind": kind, "at_s": self.time_s, **details}, Fault, kind)
-        self.catalogue.check(fault)
         if fault.per_day is None and "at_s" not in details:
             self.injector.strike(fault)
         else:
             self.injector.schedule(fault)
+
+    def flash_image(self) -> bytes | bytearray:
+        """An emulated chip's is the live array, so copy what is to be kept."""
+        if chip := self.emulators.flash:
+            return cast(bytearray, chip.memory)
+        if self.computer.started:
+            raise InputError("a real flash cannot be read under the software; stop_flight() first")
+        self.flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
+        return self.flash.read(0, M25P64.SIZE_BYTES)
 
     def _wire(self, stack: contextlib.ExitStack, real_time: bool) -> None:
         hardware = None
@@ -238,10 +320,11 @@ class Bench:
             hardware = stack.enter_context(contextlib.closing(Hardware(self.clock)))
         else:
             self.clock = WallClock() if real_time else VirtualClock()
-        self.computer = Computer(self.clock, self.config.flight.watchdog_s)
+        self.computer = Computer(self.clock, self.config.flight)
         wanted, emulations = self.devices.ports(), self.emulators.emulations
         self._wiring = wiring = Wiring(wanted, emulations, self.clock, hardware)
         stack.callback(wiring.let_go)
+        stack.callback(self.computer.close)
         self.computer.on_reset = wiring.let_go
         self.problems = wiring.problems
         own = {"clock": self.clock, "supervisor": self.computer}
@@ -265,7 +348,6 @@ class Bench:
             clock, world, self.config.battery, self.devices, emulators, self.supply, self.injector
         )
         for fault in self.config.faults:
-            self.catalogue.check(fault)
             self.injector.schedule(fault)
 
     def _catch_up(self) -> None:
@@ -276,5 +358,12 @@ class Bench:
         self.link.flush()
 
     def _receive(self, reception: Reception) -> None:
+        self.telemetry.hear(reception.data)
         if self.on_reception:
             self.on_reception(reception)
+
+
+def _checked_s(duration: float | str) -> float:
+    if not math.isfinite(duration_s := seconds(duration)):
+        raise ValueError(f"duration_s must be a finite number, not {duration_s}")
+    return duration_s

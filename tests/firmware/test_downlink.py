@@ -5,7 +5,7 @@ import pytest
 
 from femtosat_firmware.packet import Header, Kind
 from femtosat_hil.world.link import Outcome
-from femtosat_tools.runs.passes import passes
+from femtosat_hil.world.passes import passes
 from flight_rig import flown, flying, packet_of
 
 SVALBARD = {"name": "Svalbard", "lat_deg": 78.22, "lon_deg": 15.39, "alt_m": 500}

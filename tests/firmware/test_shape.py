@@ -38,7 +38,7 @@ def test_buffers_are_fixed_and_fit_512_bytes():
     sizes = []
     for _ in range(40):
         bench.advance(17)
-        state = state_of(bench.computer.software)
+        state = state_of(bench.computer.flight)
         sizes.append({path: len(thing) for path, thing in state.items()})
     buffers = [len(thing) for thing in state.values() if isinstance(thing, bytearray)]
     chunk_in_transit = 32

@@ -76,7 +76,7 @@ def test_a_file_as_people_save_it_reads_the_same(load, saved):
         ),
         ("[flight]\nsatellite_id = 512", "flight.satellite_id: Expected int <= 511"),
         ("[flight]\nsatellite_id = '1'", "flight.satellite_id: Expected int, got str"),
-        ("[[faults]]\nkind = 'gnss.dead'\nat_s = '10m'", "with no quotes or unit"),
+        ("[[faults]]\nkind = 'gnss.dead'\nat_s = 'soon'", "not a duration such as 90s"),
         ("[flight]\nstations = 'Svalbard'", "put it in square brackets"),
         ("[[satellite]]", "single square brackets"),
         ("[orbit]\nstart = '21/03/2027'", "write it as 2027-03-21T09:30:00Z"),

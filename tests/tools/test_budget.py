@@ -7,11 +7,11 @@ import pytest
 
 from femtosat_hil import load_bench
 from femtosat_hil.bench import make_world
+from femtosat_hil.world.passes import passes
 from femtosat_tools.budget.outlook import look_ahead
 from femtosat_tools.budget.study import as_json, study
 from femtosat_tools.budget.text import as_text
 from femtosat_tools.cli import main
-from femtosat_tools.runs.passes import passes
 
 # It re-enters in under three hours, after two passes, which makes it quick to study.
 LOW = {"orbit": {"semi_major_axis_m": 6_560_000}}

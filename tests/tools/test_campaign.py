@@ -58,7 +58,7 @@ def test_a_failure_comes_with_commands_that_reproduce_it(campaign, tmp_path, mon
     monkeypatch.setattr(downlink.Downlink, "_send_in_pass", lambda self: 1 / 0)
     assert campaign("--runs", "1", "--seed", "5", "--out", "broken") == 1
     failure, command = capsys.readouterr().out.splitlines()[-3:-1]
-    assert failure.startswith("ERROR seed 5: raised ZeroDivisionError")
+    assert failure.startswith("ERROR seed 5: the software raised ZeroDivisionError")
     assert main(shlex.split(command)[1:]) == 1
     assert failure in capsys.readouterr().out
     written = load_bench(tmp_path / "broken" / "seed-5.toml")

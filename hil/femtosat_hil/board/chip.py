@@ -62,6 +62,8 @@ class FaultKind(NamedTuple):
     """How often a campaign draws it, against other kinds."""
     deceives: bool = False
     """No software could tell the wrong values from right ones, so a campaign forgives them."""
+    index_names: tuple[str, ...] = ()
+    """What each value of `index` may also be called."""
 
 
 class Chip:

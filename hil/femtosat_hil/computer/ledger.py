@@ -44,12 +44,12 @@ class Ledger:
     def __len__(self) -> int:
         return len(self.ticks_s)
 
-    def packed_records(self) -> list[int]:
-        starts = range(0, len(self.records), RECORD_BYTES)
+    def packed_records(self, first: int = 0) -> list[int]:
+        starts = range(first * RECORD_BYTES, len(self.records), RECORD_BYTES)
         return [int.from_bytes(self.records[start : start + RECORD_BYTES]) for start in starts]
 
-    def last_record(self) -> Record:
-        return Record.unpack(int.from_bytes(self.records[-RECORD_BYTES:]))
+    def last_record(self) -> Record | None:
+        return Record.unpack(int.from_bytes(self.records[-RECORD_BYTES:])) if self.records else None
 
     def start(self, time_s: float) -> None:
         self.start_s = time_s

@@ -16,3 +16,8 @@ def parse_duration_s(text: str) -> float:
     if not match or match[2] not in _UNIT_S:
         raise InputError(f"{text!r} is not a duration such as 90s, 15m, 6h or 2d")
     return float(match[1]) * _UNIT_S[match[2]]
+
+
+def seconds(time: float | str) -> float:
+    """A number as it is, and text as a duration."""
+    return parse_duration_s(time) if isinstance(time, str) else time

@@ -5,9 +5,10 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import force_setattr
 
+from femtosat_hil.config.durations import seconds
 from femtosat_hil.config.section import Section, example
 
-_Time = Annotated[float, Meta(ge=0, le=1e8)]
+_Time = Annotated[float, Meta(ge=0, le=1e8, extra={"resolve": lambda time, _: seconds(time)})]
 
 
 class Fault(Section, frozen=True, omit_defaults=True):
@@ -16,15 +17,15 @@ class Fault(Section, frozen=True, omit_defaults=True):
     kind: Annotated[str, example("gnss.no_fix")]
     """Such as "gnss.no_fix"; docs/faults.md lists them all."""
     at_s: _Time = 0.0
-    """When it happens, from the start of the run; with `per_day`, when it may first."""
+    """When it happens, in seconds from the start or as "10m"; with `per_day`, when it may first."""
     duration_s: Annotated[_Time, example(120)] | None = None
     """How long it lasts. If unset, for good."""
     per_day: Annotated[float, Meta(gt=0, le=86_400), example(10)] | None = None
     """Make it recur at random, this often on average."""
-    index: Annotated[int, Meta(ge=0), example(0)] | None = None
-    """Which sector, axis, station or task, for the kinds that have a choice."""
-    amount: Annotated[float, example(1)] | None = None
-    """Its size, in the kind's own unit."""
+    index: Annotated[Annotated[int, Meta(ge=0)] | str, example(0)] | None = None
+    """Which sector, axis, station or task, by number or by name, such as "x" or "store"."""
+    amount: Annotated[float | str, example(1)] | None = None
+    """Its size, in the kind's own unit. One that is a time may be written as "10m"."""
 
     def __post_init__(self) -> None:
         force_setattr(self, "kind", self.kind.strip().lower())

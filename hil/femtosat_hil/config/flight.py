@@ -7,17 +7,29 @@ from msgspec import Meta
 from femtosat_firmware.housekeeping import MAX_REPEATS
 from femtosat_firmware.packet import MAX_SATELLITE
 from femtosat_hil.config.section import Fraction, Section, example
+from femtosat_hil.config.software import anchored
 
 SCRATCH_SECTOR = 127
 """The log never uses the last sector, which leaves one for the self-test."""
 
 _Seconds = Annotated[int, Meta(ge=1, le=86_400)]
+_Name = Annotated[str, Meta(min_length=1)]
+_Words = Annotated[tuple[str, ...], Meta(min_length=1)]
 _Hours = Annotated[float, Meta(ge=0, le=110)]
 
 
 class Flight(Section, frozen=True):
-    """The flight software."""
+    """The flight software. Other people's uses only the first four keys and `watchdog_s`."""
 
+    software: Annotated[
+        _Name | _Words | None, Meta(extra={"resolve": anchored}, examples=["flight.py:main"])
+    ] = None
+    """What to fly: FILE.py:FUNCTION, MODULE:FUNCTION, a script, a program or its list of words,
+    or serial:PORT. If unset, ours."""
+    hang_limit_s: Annotated[float, Meta(ge=0.1, le=86_400)] = 10.0
+    """Other software fails if it does not call the board for this long, in real time."""
+    link_baud: Annotated[int, Meta(ge=1200, le=12_000_000)] = 115_200
+    """The rate of the board link on a serial port."""
     satellite_id: Annotated[int, Meta(ge=0, le=MAX_SATELLITE)] = 1
     """Carried in every packet."""
     stations: Annotated[tuple[str, ...], example(["Svalbard"])] | None = None
@@ -49,7 +61,7 @@ class Flight(Section, frozen=True):
     log_sectors: Annotated[int, Meta(ge=3, le=SCRATCH_SECTOR)] = SCRATCH_SECTOR
     """Size of the ring. A small one wraps sooner; erase the flash after changing it."""
     watchdog_s: Annotated[float, Meta(ge=6, le=600)] = 8.0
-    """The computer is reset if its tasks make no progress for this long."""
+    """The computer is reset if its watchdog is not fed for this long."""
 
     def __post_init__(self) -> None:
         if (self.gnss_on_s or 0) > self.gnss_period_s:

@@ -113,6 +113,11 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
                 raise InputError(f"{key} has a NUL character, which no path can hold")
             # Unlike pathlib's, this leaves a name such as "~draft.h" as it is.
             return str((folder / os.path.expanduser(value.strip())).absolute())  # noqa: PTH111
+        case inspect.Metadata(), _ if resolve := (kind.extra or {}).get("resolve"):
+            try:
+                return _tidy(resolve(value, folder), kind.type, key, folder)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
         case inspect.Metadata(), _:
             return _tidy(value, kind.type, key, folder)
         case inspect.UnionType(), _:

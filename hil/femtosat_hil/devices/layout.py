@@ -19,7 +19,7 @@ Decoder = Callable[[str, bytes, bytes], str]
 
 COMPUTER_CALLS = {
     "clock": ("now", "sleep", "sleep_until"),
-    "supervisor": ("feed_watchdog", "reset_cause"),
+    "supervisor": ("feed_watchdog", "reset_cause", "set_watchdog", "satellite_id"),
 }
 """The methods of the two ports that lead to no device."""
 

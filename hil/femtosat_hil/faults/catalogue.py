@@ -7,6 +7,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_firmware.watchdog import TASKS
 from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.board.ports import I2c, Spi
+from femtosat_hil.config.durations import seconds
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.config.loader import did_you_mean
 from femtosat_hil.config.tables import Mission
@@ -15,12 +16,14 @@ from femtosat_hil.devices.contract import Device, Devices, Role
 _OFF = FaultKind("", False, amount=2.0, amount_range=(0.001, 1e7), drawn_amounts=(0.01, 120.0))
 _AIMED_OFF = _OFF._replace(index_count=10**9, drawn_indexes=40)
 
+_NEEDS_OUR_TASKS = "computer.hang"
 _COMPUTER = {
     "watchdog_reset": FaultKind("The computer resets; the chips stay powered", lasts=False),
     "hang": FaultKind(
         f"Task `index` ({', '.join(TASKS)}) stops until the next reset",
         lasts=False,
         index_count=len(TASKS),
+        index_names=TASKS,
     ),
     "stall": FaultKind(
         "The processor stops for `amount` seconds",
@@ -56,6 +59,7 @@ class Entry(NamedTuple):
 
 class Catalogue(dict[str, Entry]):
     def __init__(self, mission: Mission, devices: Devices) -> None:
+        self.runs_our_tasks = mission.flight.software is None
         self._add("power", _power(devices))
         self._add("computer", _COMPUTER)
         self._add("thermal", _THERMAL)
@@ -68,29 +72,28 @@ class Catalogue(dict[str, Entry]):
         return {
             name: kind
             for name, (kind, device, _) in self.items()
-            if device is None or device.backend == "emulated"
+            if (device is None or device.backend == "emulated")
+            and (self.runs_our_tasks or name != _NEEDS_OUR_TASKS)
         }
 
-    def check(self, fault: Fault) -> None:
+    def check(self, fault: Fault) -> tuple[int | None, float]:
+        """Raises `InputError` if it cannot happen here. Returns its index and its amount."""
         name = fault.kind
         if name not in self:
             raise InputError(f"there is no fault {name!r}; {did_you_mean(name, self)}")
         kind, device, _ = self[name]
         if device and device.backend != "emulated":
             raise InputError(f'{name} needs {device.name}.backend = "emulated"')
+        if name == _NEEDS_OUR_TASKS and not self.runs_our_tasks:
+            raise InputError(
+                f"{name} stops a task of our own software; for other software, use computer.stall"
+            )
         if fault.duration_s is not None and not kind.lasts:
             remedy = "; give the seconds as amount" if amount_is_a_time(name) else ""
             raise InputError(f"{name} happens at an instant and takes no duration_s{remedy}")
         if fault.per_day is not None and kind.lasts and fault.duration_s is None:
             raise InputError(f"{name} needs a duration_s in order to recur")
-        if fault.index is not None and fault.index >= (count := kind.index_count):
-            limits = f"index of {name} must be from 0 to {count - 1}"
-            raise InputError(limits if count else f"{name} takes no index")
-        low, high = kind.amount_range
-        if fault.amount is not None and kind.amount is None:
-            raise InputError(f"{name} takes no amount")
-        if fault.amount is not None and not low <= fault.amount <= high:
-            raise InputError(f"amount of {name} must be from {low:g} to {high:g}")
+        return _index(fault, kind), _amount(fault, kind)
 
     def _add(
         self,
@@ -116,6 +119,33 @@ def roles_at_risk(device: Device[Any], devices: Devices) -> frozenset[Role]:
         if isinstance(port, I2c) and port.node in buses
     ]
     return frozenset(one.role for one in (device, *neighbours) if one.role)
+
+
+def _index(fault: Fault, kind: FaultKind) -> int | None:
+    index, count = fault.index, kind.index_count
+    if index is not None and not count:
+        raise InputError(f"{fault.kind} takes no index")
+    if isinstance(index, str) and kind.index_names:
+        names = [name.lower() for name in kind.index_names[:count]]
+        if index.strip().lower() not in names:
+            raise InputError(f"{fault.kind} has no {index!r}; {did_you_mean(index, names)}")
+        return names.index(index.strip().lower())
+    if isinstance(index, str) or (index or 0) >= max(count, 1):
+        raise InputError(f"index of {fault.kind} must be from 0 to {count - 1}")
+    return index
+
+
+def _amount(fault: Fault, kind: FaultKind) -> float:
+    if fault.amount is None:
+        return kind.amount or 0.0
+    if kind.amount is None:
+        raise InputError(f"{fault.kind} takes no amount")
+    if isinstance(fault.amount, str) and not amount_is_a_time(fault.kind):
+        raise InputError(f"amount of {fault.kind} must be a plain number, with no quotes or unit")
+    amount, (low, high) = seconds(fault.amount), kind.amount_range
+    if not low <= amount <= high:
+        raise InputError(f"amount of {fault.kind} must be from {low:g} to {high:g}")
+    return amount
 
 
 def _power(devices: Devices) -> dict[str, FaultKind]:
@@ -151,6 +181,8 @@ def _link(mission: Mission) -> dict[str, FaultKind]:
             drawn_amounts=(1.0, 100.0),
         ),
         "station_out": FaultKind(
-            "Station `index`, or every station, is deaf", index_count=len(mission.stations)
+            "Station `index`, or every station, is deaf",
+            index_count=len(mission.stations),
+            index_names=tuple(station.name for station in mission.stations),
         ),
     }

@@ -58,6 +58,7 @@ class Processor(Protocol):
 class _Aim:
     """A power cut that is waiting for its transfer."""
 
+    kind: str
     bus: str | None
     transfers_left: int
     off_s: float
@@ -86,6 +87,8 @@ class Injector:
         self._link = link
         self._world = world
         self.events: list[FaultEvent] = []
+        self.waiting: list[Fault] = []
+        """Scheduled, and not yet struck."""
         self.before_fault: Callable[[str], None] | None = None
         """Told each fault's kind just before it strikes."""
         self.after_heating: Callable[[], None] | None = None
@@ -97,7 +100,21 @@ class Injector:
         """Whether any fault of these kinds (see `FaultEvent.is_of`) lasted beyond `since_s`."""
         return any(event.end_s > since_s and event.is_of(*kinds) for event in self.events)
 
+    def unfired(self) -> list[str]:
+        """A warning for each fault that was scheduled and has not happened."""
+        why = [
+            f"{fault.kind} was due at {fault.at_s:g} s"
+            if fault.per_day is None
+            else f"{fault.kind} comes {fault.per_day:g} times a day on average"
+            for fault in self.waiting
+        ]
+        why += [f"{aim.kind} was still waiting for its transfer" for aim in self._aims]
+        end_s = self._clock.time_s
+        return [f"a fault never fired in {end_s:.0f} s: {one}" for one in dict.fromkeys(why)]
+
     def schedule(self, fault: Fault) -> None:
+        self._catalogue.check(fault)
+        self.waiting.append(fault)
         if fault.per_day is None:
             self._clock.call_at(fault.at_s, partial(self.strike, fault))
         else:
@@ -105,21 +122,23 @@ class Injector:
 
     def strike(self, fault: Fault) -> None:
         """Begin a fault now. May raise `Reset`, so whatever ends it is scheduled first."""
+        index, amount = self._catalogue.check(fault)
         (kind, _, affects), now_s = self._catalogue[fault.kind], self._clock.time_s
-        amount = (kind.amount or 0.0) if fault.amount is None else fault.amount
+        if fault in self.waiting:
+            self.waiting.remove(fault)
         duration_s = math.inf if fault.duration_s is None else fault.duration_s
         end_s = now_s + duration_s if kind.lasts else now_s
         if not fault.kind.startswith("power."):
             self.events.append(
-                FaultEvent(fault.kind, now_s, end_s, fault.index, amount, affects, kind.deceives)
+                FaultEvent(fault.kind, now_s, end_s, index, amount, affects, kind.deceives)
             )
         if self.before_fault:
             self.before_fault(fault.kind)
         group, _, name = fault.kind.partition(".")
         if group in ("power", "computer") and not kind.lasts:
-            self._upset_computer(name, fault.index, amount)
+            self._upset_computer(name, index, amount)
             return
-        ending = self._begin(group, name, fault.index, amount)
+        ending = self._begin(group, name, index, amount)
         if kind.lasts and end_s < math.inf:
             self._clock.call_at(end_s, ending)
 
@@ -198,7 +217,7 @@ class Injector:
                 self._computer.stall(amount)
             case _:
                 port = name.removeprefix("cut_at").removesuffix("_transfer").removeprefix("_")
-                self._aims.append(_Aim(port or None, index or 0, amount))
+                self._aims.append(_Aim(f"power.{name}", port or None, index or 0, amount))
                 for bus_name, bus in self._buses.items():
                     bus.on_transfer = partial(self._count_transfer, bus_name)
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from femtosat_drivers.board import Board, ResetCause
 from femtosat_drivers.errors import DeviceError
-from femtosat_hil.computer.processor import Reset
+from femtosat_hil.computer.hosting import Reset
 from femtosat_hil.devices.layout import Layout
 from femtosat_hil.trace.describe import Narrator, bytes_received, bytes_sent
 from femtosat_hil.trace.events import MARK, POLLS, Event
@@ -43,11 +43,13 @@ class Playback:
         self._ending: Event | None = None
         self._context: deque[Event] = deque(maxlen=_CONTEXT_LINES)
         self._time_s = 0.0
+        self._satellite_id = 0
         self._waited_until_s = -math.inf
         self._just_waited = False
         self._unrecorded_calls = 0
         self._fed = self._fed_in_trace = False
         self._mismatch: str | None = None
+        self._unit = ""
 
     def board(self) -> Board:
         answers: dict[str, Callable[[Event], Any]] = {
@@ -56,6 +58,8 @@ class Playback:
             "sleep_until": self._wait,
             "feed_watchdog": self._supervise,
             "reset_cause": self._supervise,
+            "set_watchdog": self._supervise,
+            "satellite_id": self._supervise,
             "read": self._poll,
             "take_edge": self._poll,
         }
@@ -64,7 +68,7 @@ class Playback:
             if self._mismatch:  # A `finally` block is still sending.
                 raise Diverged(self._mismatch)
             handle: Callable[[Event], Any] = answers.get(name, self._send)
-            return handle(Event(self._head_s(), port, name, args))
+            return handle(Event(self.now_s(), port, name, args))
 
         ports = {
             port: SimpleNamespace(**{name: functools.partial(answer, port, name) for name in names})
@@ -72,8 +76,12 @@ class Playback:
         }
         return self._layout.board(ports)
 
-    def begin(self, start: Event, events: list[Event], ending: Event | None) -> None:
-        """`ending` is the step's "done" or "crash" mark, or None if the file stops first."""
+    def begin(self, start: Event, events: list[Event], ending: Event | None, unit: str) -> None:
+        """`ending` is the step's "done" or "crash" mark, or None if the file stops first.
+
+        `unit` is what messages call the step.
+        """
+        self._unit = unit
         self._events, self._ending = deque(events), ending
         self._time_s = start.time_s
         self._unrecorded_calls = 0
@@ -90,12 +98,12 @@ class Playback:
         while self._events:
             event = self._events[0]
             if event.is_traffic:
-                self._diverge(event, "nothing more in this second")
+                self._diverge(event, f"nothing more in this {self._unit}")
             was_reset |= event.cut_short
             self._skip()
         if self._step_completed and not was_reset and self._fed != self._fed_in_trace:
             words = {True: "the watchdog fed", False: "the watchdog not fed"}
-            self._diverge(f"{words[self._fed_in_trace]} in this second", words[self._fed])
+            self._diverge(f"{words[self._fed_in_trace]} in this {self._unit}", words[self._fed])
 
     def note(self, event: Event) -> None:
         """Show this among the traffic before a difference."""
@@ -108,7 +116,7 @@ class Playback:
     def _step_completed(self) -> bool:
         return self._ending is not None and self._ending.name == "done"
 
-    def _head_s(self) -> float:
+    def now_s(self) -> float:
         """The time now: that of whatever the recorded run did next."""
         following = self._events[0] if self._events else self._ending
         return max(following.time_s if following else self._time_s, self._waited_until_s)
@@ -136,11 +144,11 @@ class Playback:
             return call.time_s
         return max(self._take().time_s, self._waited_until_s)
 
-    def _supervise(self, call: Event) -> ResetCause | None:
+    def _supervise(self, call: Event) -> int | None:
         self._fed |= call.name == "feed_watchdog"
-        if self._seek(call) is not None:
-            self._take()
-        return self.reset_cause if call.name == "reset_cause" else None
+        if self._seek(call) is not None and (result := self._take().result) is not None:
+            self._satellite_id = result if call.name == "satellite_id" else self._satellite_id
+        return {"reset_cause": self.reset_cause, "satellite_id": self._satellite_id}.get(call.name)
 
     def _wait(self, call: Event) -> None:
         recorded = self._seek(call)
@@ -171,7 +179,7 @@ class Playback:
             raise RecordingStopped
         if self._unrecorded_calls > _MAX_UNRECORDED_CALLS:
             expected = next((event for event in self._events if event.is_traffic), None)
-            self._diverge(expected or "the end of this second", f"{call.name} without end")
+            self._diverge(expected or f"the end of this {self._unit}", f"{call.name} without end")
         return None
 
     def _take(self) -> Event:
@@ -189,6 +197,7 @@ class Playback:
         self._just_waited = False
         if event.is_traffic:
             self.matched += 1
+            self._unrecorded_calls = 0
             self.note(event)
         self._take_marks()
         return event
@@ -200,10 +209,10 @@ class Playback:
     def _run_out(self, call: Event) -> NoReturn:
         if not self._step_completed:
             raise RecordingStopped
-        self._diverge("nothing more in this second", call)
+        self._diverge(f"nothing more in this {self._unit}", call)
 
     def _diverge(self, expected: Event | str, got: Event | str) -> NoReturn:
-        time_s = expected.time_s if isinstance(expected, Event) else self._head_s()
+        time_s = expected.time_s if isinstance(expected, Event) else self.now_s()
         lines = [
             f"the flight code differs from the trace at {time_s:.6f} s",
             f"expected  {self._words(expected)}",

@@ -97,6 +97,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     yield
     if watched := item.stash.get(_WATCHED, None):
         watched.fail_on_new_violations()
+        watched.warn_of_unfired_faults()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -33,11 +33,18 @@ class WatchedBench:
         if violations := self._take_violations():
             pytest.fail(f"an emulator saw its chip misused:\n{violations}", pytrace=False)
 
+    def warn_of_unfired_faults(self) -> None:
+        for warning in self.bench.injector.unfired():
+            self._test.warn(pytest.PytestWarning(warning))
+
     def explain(self, report: pytest.TestReport) -> None:
         """Attach what the buses saw to a failure."""
         sections = {
             "emulator violations": self._take_violations(),
             f"last bus traffic (seed {self.bench.seed})": "\n".join(self._traffic.lines()),
+            "last output of the software": "\n".join(
+                self.bench.computer.console.tail(_TRAFFIC_LINES)
+            ),
         }
         # Only what is part of the traceback reaches a JUnit file.
         add = getattr(report.longrepr, "addsection", lambda *pair: report.sections.append(pair))

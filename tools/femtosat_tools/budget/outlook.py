@@ -10,9 +10,9 @@ from femtosat_hil.bench import make_world
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.earth import GM_M3_S2
 from femtosat_hil.world.dynamics import STEP_S
+from femtosat_hil.world.passes import Pass, passes
 from femtosat_hil.world.truth import Truth, World
 from femtosat_tools.budget.lifetime import GRAVITY_DEGREE, Descent, descend
-from femtosat_tools.runs.passes import Pass, passes
 
 DAY_S = 86_400
 

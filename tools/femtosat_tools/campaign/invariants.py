@@ -13,12 +13,13 @@ from femtosat_firmware.record import (
     UNKNOWN_BOOT,
 )
 from femtosat_hil.devices.contract import Role
+from femtosat_hil.world.passes import passes
 from femtosat_tools.campaign.scenario import QUIET_TAIL_S
-from femtosat_tools.campaign.truthfulness import untruths
 from femtosat_tools.runs.accounting import UNSAFE
 from femtosat_tools.runs.flying import Flown
-from femtosat_tools.runs.passes import passes
+from femtosat_tools.runs.outside import unprovoked_watchdog
 from femtosat_tools.runs.summary import problems
+from femtosat_tools.runs.truthfulness import untruths
 
 _TAIL_MARGIN_S = 30
 _MAX_LOST_AT_A_RESET = 4
@@ -28,6 +29,8 @@ _HARMFUL_TO_A_PASS = (*_OF_THE_WHOLE_SATELLITE, Role.POSITION, Role.STORAGE, Rol
 
 
 def broken_invariants(flown: Flown) -> list[str]:
+    if flown.failure or flown.bench.config.flight.software:
+        return [*problems(flown), *flown.doubts]
     return [
         *problems(flown),
         *untruths(flown.bench),
@@ -39,11 +42,8 @@ def broken_invariants(flown: Flown) -> list[str]:
 
 def _unprovoked(flown: Flown) -> Iterator[str]:
     """No device's fault may stop or delay the loop."""
-    ledger, events = flown.bench.computer.ledger, flown.bench.injector.events
-    provocations = ("computer.watchdog_reset", "computer.hang", "computer.stall")
-    resets = sum(outage.why == "watchdog reset" for outage in ledger.outages)
-    if resets > sum(event.kind in provocations for event in events):
-        yield "the watchdog fired with no hang or stall injected"
+    ledger = flown.bench.computer.ledger
+    yield from unprovoked_watchdog(flown.bench)
     for hang_s in ledger.hangs_s:
         deadline_s = hang_s + flown.bench.config.flight.watchdog_s + 2
         was_reset = any(hang_s <= outage.start_s <= deadline_s for outage in ledger.outages)
@@ -96,6 +96,7 @@ def _unrecovered(flown: Flown) -> Iterator[str]:
         if isolated and device.role and not struck_lately(device.role):
             yield f"the {chip.name} is still isolated long after its last fault"
     last = bench.computer.ledger.last_record()
+    assert last is not None
     missing = {
         Role.ACCELERATION: last.accel > ACCEL_SATURATED,
         Role.TEMPERATURE: last.temp == TEMP_MISSING,

@@ -12,9 +12,9 @@ from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.faults.catalogue import Catalogue, amount_is_a_time
+from femtosat_hil.world.passes import passes
 from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.truth import World
-from femtosat_tools.runs.passes import passes
 
 QUIET_TAIL_S = 300
 """Every passing fault is over this long before the end, so that recovery can be checked."""
@@ -49,7 +49,8 @@ def draw_scenario(bench: BenchConfig, world: World, seed: int, duration_s: int) 
             faults.append(_draw_fault(rng, name, kind, min(rng.uniform(*span_s), last_s), last_s))
 
     tables: dict[str, Any] = {name: device.varied(rng) for name, device in bench.devices.items()}
-    flight = replace(bench.flight, log_sectors=3) if rng.random() < 0.5 else bench.flight
+    short_ring = rng.random() < 0.5 and bench.flight.software is None
+    flight = replace(bench.flight, log_sectors=3) if short_ring else bench.flight
     faults.sort(key=lambda fault: fault.at_s)
     return replace(bench, **tables, flight=flight, faults=(*bench.faults, *faults))
 

@@ -11,11 +11,12 @@ import msgspec
 
 from femtosat_hil.bench import Bench, make_world
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.computer.hang_guard import interrupter
+from femtosat_hil.computer.hosting import NoSuchSoftwareError
 from femtosat_tools.campaign.invariants import broken_invariants
 from femtosat_tools.campaign.scenario import draw_scenario
 from femtosat_tools.jobs import PortableBench
-from femtosat_tools.jobs.interrupt import interrupter
-from femtosat_tools.runs.flying import fly
+from femtosat_tools.runs.flying import Flown, fly
 
 _SLOWEST_SPEED = 30
 """A run that takes longer than this many times real time, plus a minute, has hung."""
@@ -54,10 +55,15 @@ def fly_scenario(config: BenchConfig, seed: int, duration_s: int) -> TrialResult
     scenario = draw_scenario(config, world, seed, duration_s)
     kinds = [fault.kind for fault in scenario.faults]
     with Bench(scenario, seed=seed, world=world) as bench, tempfile.TemporaryFile() as downlink:
+        bench.host()
         bench.check_ready()
+        # Other software may be slow, and has a limit of its own.
+        limit_s = 60 + duration_s / _SLOWEST_SPEED
         try:
-            with deadline(60 + duration_s / _SLOWEST_SPEED):
+            with contextlib.nullcontext() if config.flight.software else deadline(limit_s):
                 flown = fly(bench, duration_s, downlink)
+        except NoSuchSoftwareError:
+            raise
         except (Exception, HangError) as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             what = "hung" if isinstance(error, HangError) else f"raised {error!r}"
@@ -70,12 +76,19 @@ def fly_scenario(config: BenchConfig, seed: int, duration_s: int) -> TrialResult
         seed,
         kinds,
         broken_invariants(flown),
+        crash=_post_mortem(flown),
         seconds=account.seconds,
         delivered=account.delivered,
         on_board=account.on_board,
         lost=account.lost,
         boots=len(bench.computer.ledger.boots_s),
     )
+
+
+def _post_mortem(flown: Flown) -> str:
+    if flown.failure is None:
+        return ""
+    return "\n".join([flown.failure.details, "Last bus traffic:", *flown.last_traffic])
 
 
 @contextlib.contextmanager

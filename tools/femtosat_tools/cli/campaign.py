@@ -6,20 +6,33 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from femtosat_drivers.errors import InputError
 from femtosat_tools.cli import EXIT_FAILED
-from femtosat_tools.cli.options import add_bench, add_force, duration_s, whole_number
+from femtosat_tools.cli.options import (
+    add_bench,
+    add_force,
+    add_software,
+    bench_to_fly,
+    duration_s,
+    whole_number,
+)
 from femtosat_tools.jobs import add_job_arguments
 from femtosat_tools.outputs import first_free_folder, make_output_folder, write_whole
-from femtosat_tools.progress import progress
+from femtosat_tools.progress import progress, span_text
+
+if TYPE_CHECKING:
+    from femtosat_hil.bench import Bench
 
 MAX_RUNS = 1_000_000
 _CHECKPOINT = "checkpoint"
+_LOOK_AHEAD_S = 6 * 3600
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
+    add_software(parser)
     parser.add_argument(
         "--runs", type=whole_number, default=20, metavar="N", help="how many (default: 20)"
     )
@@ -50,7 +63,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_hil.bench import Bench
-    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_hil.config.keys import as_toml
     from femtosat_tools.campaign.results import describe, write_results
     from femtosat_tools.campaign.scenario import MIN_DURATION_S, draw_scenario
@@ -62,10 +74,13 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--runs must be from 1 to {MAX_RUNS:,}")
     if duration < MIN_DURATION_S:
         raise InputError(f"a run needs {MIN_DURATION_S // 60}m or more, for faults and recovery")
-    config = load_bench(args.bench)
+    config = bench_to_fly(args)
     portable = PortableBench.of(config)
     with Bench(config) as bench:
+        bench.host()
         bench.check_ready()
+    for warning in (*config.warnings(), *_passes_missed(bench, duration)):
+        print(f"warning: {warning}", file=sys.stderr)
     folder = args.out or first_free_folder("campaign")
     make_output_folder(folder, args.force or (folder / _CHECKPOINT).is_dir())
     trials = [Trial(portable, args.seed + n, duration) for n in range(args.runs)]
@@ -74,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
     jobs = run_jobs(
         run_trial,
         trials,
-        workers=args.jobs,
+        workers=portable.workers(args.jobs, args.scheduler),
         scheduler=args.scheduler,
         checkpoint=folder / _CHECKPOINT,
         result_type=TrialResult,
@@ -91,6 +106,7 @@ def run(args: argparse.Namespace) -> int:
 
     def reproduce(seed: int) -> str:
         words = ["femtosat", "campaign", *([str(args.bench)] if args.bench else [])]
+        words += ["--software", args.software] if args.software else []
         return shlex.join(
             [*words, "--seed", str(seed), "--runs", "1", "--duration", f"{duration}s"]
         )
@@ -104,3 +120,11 @@ def run(args: argparse.Namespace) -> int:
     print(describe(results, reproduce))
     print(f"Results are in {folder}", file=sys.stderr)
     return EXIT_FAILED if any(result.failures for result in results) else 0
+
+
+def _passes_missed(bench: "Bench", duration_s: int) -> list[str]:
+    if any(one.start_s < duration_s for one in bench.passes(duration_s)):
+        return []
+    later = bench.passes(_LOOK_AHEAD_S)
+    remedy = f"the first begins after {span_text(later[0].start_s)}" if later else "none comes soon"
+    return [f"the runs are too short to reach a pass, so the downlink is hardly tried; {remedy}"]

@@ -3,9 +3,13 @@
 import argparse
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.durations import MAX_DURATION_S, parse_duration_s
+
+if TYPE_CHECKING:
+    from femtosat_hil.bench_file.config import BenchConfig
 
 
 def duration_s(text: str) -> float:
@@ -58,3 +62,29 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace output that already exists")
+
+
+def add_software(
+    parser: argparse.ArgumentParser, default: str = "the bench file's, or ours"
+) -> None:
+    parser.add_argument(
+        "--software",
+        metavar="NAME",
+        help="FILE.py:FUNCTION, MODULE:FUNCTION, a script, a program or its command in quotes, "
+        f"or serial:PORT (default: {default})",
+    )
+
+
+def bench_to_fly(args: argparse.Namespace) -> "BenchConfig":
+    """The bench file, with `--software` in place of its own."""
+    from msgspec.structs import replace
+
+    from femtosat_hil.bench_file.loading import load_bench
+    from femtosat_hil.config.flight import Flight
+    from femtosat_hil.config.loader import convert
+
+    config = load_bench(args.bench)
+    if args.software is None:
+        return config
+    software = convert({"software": args.software.strip()}, Flight, "--software").software
+    return replace(config, flight=replace(config.flight, software=software))

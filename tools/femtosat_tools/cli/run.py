@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from femtosat_tools.cli import EXIT_FAILED, EXIT_INTERRUPTED
-from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_or_reentry
+from femtosat_tools.cli.options import (
+    add_bench,
+    add_force,
+    add_seed,
+    add_software,
+    bench_to_fly,
+    duration_or_reentry,
+)
 from femtosat_tools.outputs import check_output_folder, first_free_folder, make_output_folder
 from femtosat_tools.progress import polite_stop, progress, span_text
 
@@ -22,6 +29,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
+    add_software(parser)
     parser.add_argument(
         "--duration",
         type=duration_or_reentry,
@@ -38,21 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.bench_file.loading import load_bench
     from femtosat_tools.runs.flying import Ending, check_duration
     from femtosat_tools.runs.folder import REPORT, write_results
     from femtosat_tools.runs.summary import describe
 
-    config = load_bench(args.bench)
+    config = bench_to_fly(args)
     check_duration(config, args.duration)
-    for warning in config.warnings():
-        print(f"warning: {warning}", file=sys.stderr)
-
     with _folder(args.out, args.force) as folder, polite_stop() as stop_asked:
         flown = _fly(args, config, folder, stop_asked)
         with progress("writing the results"):
             summary = write_results(flown, folder)
 
+    said = config.warnings()
+    summary["warnings"] = [warning for warning in summary["warnings"] if warning not in said]
     print(describe(summary), f"Results are in {folder}; open {REPORT}", sep="\n", file=sys.stderr)
     if flown.ending is Ending.INTERRUPTED:
         return EXIT_INTERRUPTED
@@ -86,7 +92,8 @@ def _fly(
         bench = stack.enter_context(
             Bench(config, seed=args.seed, tap=recorder.tap if recorder else None)
         )
-        for warning in bench.check_ready():
+        bench.host()
+        for warning in (*config.warnings(), *bench.check_ready()):
             print(f"warning: {warning}", file=sys.stderr)
         make_output_folder(folder, args.force)
         for name in files.ALL:
@@ -94,6 +101,10 @@ def _fly(
         if recorder:
             stack.enter_context(recorder).follow(bench)
         downlink = stack.enter_context((folder / files.DOWNLINK).open("w+b"))
+        if config.flight.software:
+            log = (folder / files.SOFTWARE_LOG).open("w", encoding="utf-8", buffering=1)
+            bench.computer.console.file = stack.enter_context(log)
+        stack.callback(bench.computer.close)  # It may yet print, and be traced.
         report = stack.enter_context(progress("flying"))
 
         def carry_on(flown_s: int) -> bool:
@@ -114,7 +125,7 @@ def _recorder(path: Path) -> "TraceRecorder":
 def _state(bench: "Bench", flown_s: int) -> str:
     from femtosat_firmware.geometry import altitude_m
 
-    software = bench.computer.software
+    software = bench.computer.flight
     if software is None or not software.navigator.track.known:
         return span_text(flown_s)
     return (

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, TypeVar
 from femtosat_drivers.errors import InputError
 from femtosat_firmware.packet import MAX_SATELLITE
 from femtosat_tools.cli import EXIT_FAILED
-from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_or_reentry
+from femtosat_tools.cli.options import (
+    add_bench,
+    add_force,
+    add_seed,
+    add_software,
+    bench_to_fly,
+    duration_or_reentry,
+)
 from femtosat_tools.jobs import add_job_arguments
 from femtosat_tools.outputs import check_output_folder, first_free_folder
 from femtosat_tools.progress import progress
@@ -26,6 +33,7 @@ _USUAL_PLANES = 3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
+    add_software(parser)
     parser.add_argument(
         "--satellites",
         type=_within(1, _MAX_SATELLITES),
@@ -95,14 +103,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.bench_file.loading import load_bench
+    from femtosat_hil.computer.software import host_for
     from femtosat_tools.runs.folder import REPORT
     from femtosat_tools.swarm.flying import CHECKPOINT, fly_swarm
     from femtosat_tools.swarm.folder import write_results
     from femtosat_tools.swarm.summary import describe
 
-    bench = load_bench(args.bench)
+    bench = bench_to_fly(args)
     plan = _plan(args, bench)
+    if bench.flight.software:
+        host_for(bench.flight.software, bench.flight)
     folder = args.out or first_free_folder("swarm")
     check_output_folder(folder, args.force or (folder / CHECKPOINT).is_dir())
     for warning in bench.warnings():

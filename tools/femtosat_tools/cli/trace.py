@@ -4,15 +4,15 @@ import argparse
 import math
 import re
 import sys
-import traceback
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.computer.hosting import Failure
 from femtosat_hil.config.loader import did_you_mean
 from femtosat_hil.devices.layout import Layout, built_in_layout
 from femtosat_hil.trace.describe import COMPUTER, Narrator, describe_mark
 from femtosat_hil.trace.file import TraceReader
-from femtosat_tools.cli.options import add_force, duration_s
+from femtosat_tools.cli.options import add_force, add_software, duration_s
 from femtosat_tools.outputs import check_output_file, replacing
 
 _ALWAYS_PRINTED = ("boot", "shut_down", "reset", "hang", "crash")
@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, required=True, metavar="OUT", help="the VCD file to write"
     )
     add_force(parsers["vcd"])
+    add_software(parsers["replay"], default="ours")
     parsers["replay"].set_defaults(outlives_reader=True)
 
 
@@ -132,20 +133,20 @@ def _vcd(args: argparse.Namespace, trace: TraceReader) -> int:
     return 0
 
 
-def _replay(_: argparse.Namespace, trace: TraceReader) -> int:
+def _replay(args: argparse.Namespace, trace: TraceReader) -> int:
     from femtosat_hil.replay.replayer import Replayer, ReplayMismatchError
 
-    replayer = Replayer(trace)
+    replayer = Replayer(trace, args.software)
     try:
         replayer.run()
     except ReplayMismatchError as mismatch:
         print(mismatch)
         return 1
-    except (InputError, OSError):
-        raise
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        print(f"the flight code raised {error!r} in {place.name}, {place.filename}:{place.lineno}")
+        if replayer.failure is not error:
+            raise
+        _, summary, details = Failure.of(error, 0.0)
+        print(f"the flight code {summary}", details, sep="\n")
         print("\n".join(["after", *replayer.playback.recent_lines()]))
         return 1
     print(

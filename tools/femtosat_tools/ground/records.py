@@ -1,6 +1,6 @@
 """Science packets to sorted, unique rows, a batch at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntFlag
 from typing import NamedTuple
 
@@ -128,6 +128,15 @@ class RecordTable:
         keys |= satellites << _SATELLITE_SHIFT
         keys[empty] = _LAST_KEY
         return keys
+
+
+def columns_of(records: Sequence[Record], satellite: int, near: int) -> Columns:
+    """The table for records that came in no packet, in their order. `near` is a GPS time."""
+    counts = np.array(records, np.int64).reshape(-1, len(RECORD_FIELDS)).T
+    window = 1 << _TIME_BITS
+    keys = near + (counts[_TIME] - near + window // 2) % window - window // 2
+    keys[(counts[_X] == NO_POSITION) & (counts[_Y] == TimeBase.SINCE_BOOT)] = _UNDATED_BIT
+    return _columns(_Rows(keys | satellite << _SATELLITE_SHIFT, counts, np.zeros(len(keys), bool)))
 
 
 class _Slots(dict[int, Array]):

@@ -12,8 +12,8 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from femtosat_drivers.errors import FemtosatError, InputError
+from femtosat_hil.computer.hang_guard import interrupter
 from femtosat_tools.jobs.build import build_id
-from femtosat_tools.jobs.interrupt import interrupter
 
 T = TypeVar("T")
 R = TypeVar("R")

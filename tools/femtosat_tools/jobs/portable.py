@@ -1,6 +1,7 @@
 """A bench that can fly on a computer which shares no folder with this one."""
 
 import contextlib
+import os
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from msgspec import inspect
 from femtosat_drivers.errors import InputError
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.section import Section
+from femtosat_hil.config.software import SERIAL, SoftwareName, function_of
 from femtosat_hil.files.text import read_bytes
 
 S = TypeVar("S", bound=Section)
@@ -25,6 +27,9 @@ class PortableBench(msgspec.Struct, frozen=True):
     """Each path in it is a key of `files`."""
     files: dict[str, bytes]
     """Compressed."""
+    software_stamp: str = ""
+    """Software is not sent: each worker must find it at the same path. But once it has been
+    edited, earlier results must not be resumed."""
 
     @classmethod
     def of(cls, config: BenchConfig) -> Self:
@@ -42,7 +47,15 @@ class PortableBench(msgspec.Struct, frozen=True):
             )
             return name
 
-        return cls(_with_paths(config, pack), files)
+        return cls(_with_paths(config, pack), files, _stamp(config.flight.software))
+
+    def workers(self, asked: int | None, scheduler: str | None) -> int | None:
+        """One microcontroller can fly only one flight at a time."""
+        if not str(self.config.flight.software).startswith(SERIAL):
+            return asked
+        if scheduler or (asked or 1) > 1:
+            raise InputError("one microcontroller flies one flight at a time; use --jobs 1")
+        return 1
 
     @contextlib.contextmanager
     def unpacked(self) -> Iterator[BenchConfig]:
@@ -66,6 +79,14 @@ class PortableBench(msgspec.Struct, frozen=True):
                 for name in self.files:
                     message = message.replace(str(Path(folder, name)), Path(name).name)
                 raise InputError(message) from None
+
+
+def _stamp(software: SoftwareName | None) -> str:
+    words = [software] if isinstance(software, str) else software or ()
+    paths = [Path((function_of(word) or [word])[0]) for word in words]
+    files = [path.stat() for path in paths if os.path.isfile(path)]  # noqa: PTH113
+    stamps = [(file.st_size, file.st_mtime_ns) for file in files]
+    return str(stamps) if stamps else ""
 
 
 def _with_paths(section: S, change: Callable[[str], str]) -> S:

@@ -56,6 +56,11 @@ class Page:
         """Stands where a plot would, and says why there is none."""
         self._panel(title, f'<p class="note">{_text(text)}</p>', "", wide)
 
+    def listing(self, title: str, text: str) -> None:
+        """Lines of a terminal, such as a traceback."""
+        lines = "\n".join(map(_text, text.splitlines()))
+        self._panel(title, f"<pre>{lines}</pre>", "", wide=True)
+
     def table(
         self,
         title: str,

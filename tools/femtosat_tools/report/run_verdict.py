@@ -20,10 +20,17 @@ def verdict(page: Page, summary: dict[str, Any], config: BenchConfig, traces: li
     if problems := summary["problems"]:
         sentences = [f"{problem[0].upper()}{problem[1:]}." for problem in problems]
         page.verdict("Failed", [*sentences, *cautions, devices], "bad")
+        if failure := summary["failure"]:
+            page.listing("How the software failed", failure["details"] or failure["summary"])
+            page.listing(
+                "Last bus traffic", "\n".join(failure["last_traffic"]) or "There was none."
+            )
     elif not summary["seconds"]:
         page.verdict("Nothing to judge", ["The run ended before its first second."], "warning")
     else:
         headline = "Passed: every second is accounted for"
+        if summary["software"]:
+            headline = "Passed: the software did not fail, and misused no chip"
         page.verdict(headline, [*cautions, devices], "warning" if cautions else "good")
 
 
@@ -88,7 +95,7 @@ def _devices_sentence(config: BenchConfig) -> str:
 
 def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
     """What does not fail the flight software, but would trouble the mission."""
-    found = []
+    found = [f"Warning: {warning}." for warning in summary["warnings"]]
     if summary["ending"] == Ending.INTERRUPTED:
         found.append("The run was interrupted, so this covers only the part that was flown.")
     if "radio" in config.real_devices:

@@ -27,6 +27,7 @@ Mask = NDArray[np.bool_]
 DELIVERED = "delivered"
 ON_BOARD = "on board"
 UNEXPLAINED = "unexplained"
+NO_RECORD = "no record was found"
 UNSAFE = "not yet safe in flash"
 
 _WHY_UNHEARD = {
@@ -118,7 +119,14 @@ def account_for(
     drops = ((drop.time_s - _reach_s(ledger, drop.time_s), drop.time_s) for drop in ledger.drops)
     records.assign("flash and radio both down", flash_down & records.within(drops))
     _blame_the_computer(records, ledger)
-
+    if watch := bench.telemetry.flash_watch:  # Other software does not say what it meant to keep.
+        was_stored = np.array(
+            [bits in watch.first_seen_s for bits in ledger.packed_records()], bool
+        )
+        for why, frames in unheard.items():
+            records.assign(f"never stored; when sent, {why}", frames & ~was_stored)
+        records.assign("gone from the flash", np.ones(len(packed), bool))
+        erased |= was_stored
     missing = _missing_seconds(bench, duration_s, names)
     times_s = np.concatenate([records.times_s, missing.times_s])
     order = np.argsort(times_s, kind="stable")
@@ -217,6 +225,8 @@ def _missing_seconds(bench: Bench, duration_s: int, names: list[str]) -> _Fates:
         missing.assign(f"{outage.why}: restarting", missing.within([span_s]))
     slips = ((slip.time_s - slip.how_many - 2, slip.time_s) for slip in ledger.slips)
     stalls = ((start_s - _LAST_SECOND_S, end_s) for start_s, end_s in ledger.stalls_s)
+    if bench.telemetry.flash_watch:
+        missing.assign(NO_RECORD, np.ones(len(missing.times_s), bool))
     missing.assign("loop too late (slip)", missing.within([*slips, *stalls]))
     missing.assign("slow to boot", missing.within(_slow_boots(bench)))
     # A slow clock, or the move onto the pulse, now and then leaves a true second between two ticks.

@@ -3,22 +3,25 @@
 import contextlib
 import math
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import BinaryIO
 
 from femtosat_drivers.errors import DeviceError, InputError
-from femtosat_drivers.m25p64 import M25P64
 from femtosat_hil.bench import Bench
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.computer.hosting import Failure
 from femtosat_hil.config.durations import MAX_DURATION_S
 from femtosat_hil.world.link import Reception
 from femtosat_tools.ground import packed_records
 from femtosat_tools.runs.accounting import Account, account_for
+from femtosat_tools.runs.outside import judge_from_outside
 from femtosat_tools.runs.witness import FrameLog, Witness
 
 SAMPLE_INTERVAL_S = 60
+_SETTLING_S = 0.1
+"""For a last write or frame that the software began before it returned."""
 
 
 class Ending(StrEnum):
@@ -26,6 +29,8 @@ class Ending(StrEnum):
     REENTRY = "reentry"
     BATTERY = "battery_empty"
     INTERRUPTED = "interrupted"
+    SOFTWARE_ENDED = "software_ended"
+    SOFTWARE_FAILED = "software_failed"
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,14 @@ class Flown:
     unsent_pages: "array[int]"
     last_housekeeping: dict[str, int | str]
     """As the flight ended; empty if the computer was off."""
+    last_traffic: list[str]
+    """Before the software failed; empty if it did not."""
+    doubts: list[str]
+    """What looks wrong from outside, in software that is not ours."""
+
+    @property
+    def failure(self) -> Failure | None:
+        return self.bench.computer.failure
 
     @property
     def slips(self) -> int:
@@ -71,28 +84,27 @@ def fly(
         bench.start_flight()
         limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
         flown_s, ending = _fly_to_the_end(bench, limit_s, witness.sample, carry_on)
-        status = bench.housekeeping()
-        witness.note_the_ring(status)
-        bench.stop_flight()
+        status = witness.note_the_ring()
+        with _noting_failure(bench):
+            bench.stop_flight()
+        traffic = _last_traffic(bench, failure) if (failure := bench.computer.failure) else []
+        ending = Ending.SOFTWARE_FAILED if failure else ending
         image = _flash_image(bench)
         downlink.seek(0)
-        account = account_for(
-            bench,
-            flown_s,
-            packed_records(downlink, form="raw"),
-            packed_records(image, form="flash"),
-            witness,
-            _doom(bench, ending),
-        )
-    fill, unsent = witness.flash_fill_pages, witness.unsent_pages
-    return Flown(bench, flown_s, ending, account, witness.frames, image, fill, unsent, status)
+        heard, in_flash = packed_records(downlink, form="raw"), packed_records(image, form="flash")
+        doubts = judge_from_outside(bench, witness, image, heard, in_flash)
+        account = account_for(bench, flown_s, heard, in_flash, witness, _doom(bench, ending))
+    pages = witness.flash_fill_pages, witness.unsent_pages
+    frames = witness.frames
+    return Flown(bench, flown_s, ending, account, frames, image, *pages, status, traffic, doubts)
 
 
 def _fly_to_the_end(
     bench: Bench, limit_s: int, sample: Callable[[], None], carry_on: Callable[[int], bool]
 ) -> tuple[int, Ending]:
     start_s = bench.computer.ledger.start_s
-    step_s = 1 if bench.config.real_devices else SAMPLE_INTERVAL_S
+    may_be_slow = bench.config.real_devices or bench.config.flight.software
+    step_s = 1 if may_be_slow else SAMPLE_INTERVAL_S
     flown_s, ending = 0, Ending.DURATION
     while flown_s < limit_s:
         if not carry_on(flown_s):
@@ -102,7 +114,12 @@ def _fly_to_the_end(
         if reentry_s is not None:
             limit_s, ending = max(int(reentry_s - start_s) - 1, flown_s), Ending.REENTRY
         flown_s = min(flown_s + step_s, limit_s)
-        bench.computer.run_until(start_s + flown_s + 0.5)
+        with _noting_failure(bench):
+            bench.computer.run_until(start_s + flown_s + 0.5)
+        if bench.computer.has_ended:
+            flown_s = int(bench.time_s - start_s)
+            bench.advance(0 if bench.computer.failure else _SETTLING_S)
+            return flown_s, Ending.SOFTWARE_ENDED
         if flown_s % SAMPLE_INTERVAL_S == 0:
             sample()
         if bench.config.battery.ends_run and bench.limits.empty_s is not None:
@@ -110,12 +127,31 @@ def _fly_to_the_end(
     return flown_s, ending
 
 
-def _flash_image(bench: Bench) -> bytes:
-    if bench.emulators.flash:
-        return bytes(bench.emulators.flash.memory)
+@contextlib.contextmanager
+def _noting_failure(bench: Bench) -> Iterator[None]:
+    """The computer keeps its software's failure, which ends the run but is no error of ours."""
     try:
-        bench.flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
-        return bench.flash.read(0, M25P64.SIZE_BYTES)
+        yield
+    except Exception:
+        if bench.computer.failure is None:
+            raise
+
+
+def _last_traffic(bench: Bench, failure: Failure) -> list[str]:
+    """Ours is not watched on emulators, for speed; but one seed always flies the same flight."""
+    if bench.telemetry.flash_watch or bench.config.real_devices:
+        return bench.recent.lines()
+    recent = bench.recent
+    with Bench(bench.config, seed=bench.seed, world=bench.world, tap=recent.tap) as again:
+        again.start_flight()
+        with _noting_failure(again):
+            again.computer.run_until(math.nextafter(failure.time_s, math.inf))
+    return recent.lines()
+
+
+def _flash_image(bench: Bench) -> bytes:
+    try:
+        return bytes(bench.flash_image())
     except DeviceError:
         return b""  # The rest of the run's output is still worth having.
 

@@ -24,7 +24,18 @@ TRUTH = "truth.csv"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 TRACE = "bus.trace"
-ALL = (DOWNLINK, FLASH, RECORDS, "records.housekeeping.csv", TRUTH, SUMMARY, REPORT, TRACE)
+SOFTWARE_LOG = "software.log"
+ALL = (
+    DOWNLINK,
+    FLASH,
+    RECORDS,
+    "records.housekeeping.csv",
+    TRUTH,
+    SUMMARY,
+    REPORT,
+    TRACE,
+    SOFTWARE_LOG,
+)
 
 _BATCH_ROWS = 20_000
 

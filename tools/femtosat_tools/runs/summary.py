@@ -7,10 +7,10 @@ from typing import Any
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
 from femtosat_hil.board.chip import Lateness, Violation, summarised
+from femtosat_hil.world.passes import passes
 from femtosat_tools.progress import span_text
 from femtosat_tools.runs.accounting import UNEXPLAINED
 from femtosat_tools.runs.flying import Ending, Flown
-from femtosat_tools.runs.passes import passes
 
 SUMMARY_VERSION = 1
 
@@ -21,6 +21,8 @@ _ENDINGS = {
     Ending.REENTRY: "Re-entered after {}",
     Ending.BATTERY: "The battery ran out after {}",
     Ending.INTERRUPTED: "Interrupted after {}",
+    Ending.SOFTWARE_ENDED: "The software ended after {}",
+    Ending.SOFTWARE_FAILED: "The software failed after {}",
 }
 
 
@@ -38,6 +40,8 @@ def misuses(bench: Bench) -> list[Violation]:
 def problems(flown: Flown) -> list[str]:
     """Why the run failed as a test of the flight software; empty if it did not."""
     account, found = flown.account, []
+    if failure := flown.failure:
+        found.append(f"the software {failure.summary}, at {failure.time_s:.6f} s")
     if account.false_records:
         found.append(f"{account.false_records:,} decoded records differ from what was packed")
     if UNEXPLAINED in account.lost:
@@ -63,7 +67,10 @@ def summarise(flown: Flown) -> dict[str, Any]:
         "world_start_utc": f"{datetime.fromtimestamp(start_unix_s, UTC):%Y-%m-%dT%H:%M:%SZ}",
         "duration_s": flown.duration_s,
         "ending": flown.ending.value,
+        "software": bench.config.flight.software,
         "problems": problems(flown),
+        "warnings": [*bench.config.warnings(), *flown.doubts, *bench.injector.unfired()],
+        "failure": flown.failure and flown.failure._asdict() | {"last_traffic": flown.last_traffic},
         "seconds": account.seconds,
         "acquired": account.acquired,
         "stored": account.stored,
@@ -126,7 +133,11 @@ def describe(summary: dict[str, Any]) -> str:
         lines.append("The radio is real, so only 'femtosat listen' can tell what was delivered")
     if not summary["real_devices"]:
         lines.append(_battery_line(summary["battery"]))
-    return "\n".join([*lines, *(f"FAILED: {problem}" for problem in summary["problems"])])
+    lines += [f"warning: {warning}" for warning in summary["warnings"]]
+    if failure := summary["failure"]:
+        lines += [failure["details"], "Last bus traffic:", *(failure["last_traffic"] or ["  none"])]
+    lines += [f"FAILED: {problem}" for problem in summary["problems"]]
+    return "\n".join(filter(None, lines))
 
 
 def _empty_s(bench: Bench, mean_w: float) -> int | None:

@@ -3,7 +3,7 @@
 import contextlib
 import tempfile
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import IO, BinaryIO, cast
 
 import numpy as np
@@ -48,24 +48,33 @@ class Witness:
         self._heads: list[tuple[float, int]] = []
         self._tail = 0
         bench.on_reception = self._receive
+        bench.telemetry.downlink = None
         if flash:
             flash.before_erase = self._keep_sector
             bench.injector.before_fault = self._before_fault
+            self._let_go, bench.computer.on_reset = bench.computer.on_reset, self._on_reset
 
     def close(self) -> None:
         self._stack.close()
 
     def sample(self) -> None:
-        status = self._bench.housekeeping()
+        status = self.note_the_ring()
         self.flash_fill_pages.append(int(status.get("flash_fill", -1)))
         self.unsent_pages.append(int(status.get("unsent_pages", -1)))
-        self.note_the_ring(status)
 
-    def note_the_ring(self, status: Mapping[str, int | str]) -> None:
+    def note_the_ring(self) -> dict[str, int | str]:
+        """Returns the housekeeping that it goes by, which a real flash cannot give in flight."""
+        bench = self._bench
+        status = (
+            {}
+            if bench.telemetry.flash_watch and not bench.emulators.flash
+            else bench.housekeeping()
+        )
         if status:
             head = int(status["log_position"])
-            self._heads.append((self._bench.time_s, head))
+            self._heads.append((bench.time_s, head))
             self._tail = max(self._tail, head - int(status["flash_fill"]))
+        return status
 
     def lapped_s(self) -> float:
         """Records made after this time have not been lapped by the ring."""
@@ -99,7 +108,13 @@ class Witness:
         if self.also_tell:
             self.also_tell(reception)
 
+    def _on_reset(self) -> None:
+        self._bench.telemetry.look_at_flash()  # The next boot may write over what is there.
+        if self._let_go:
+            self._let_go()
+
     def _keep_sector(self, sector: int) -> None:
+        self._bench.telemetry.look_at_flash()
         start = sector * M25P64.SECTOR_BYTES
         contents = self._memory()[start : start + M25P64.SECTOR_BYTES]
         if contents.strip(b"\xff"):

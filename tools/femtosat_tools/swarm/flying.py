@@ -66,7 +66,7 @@ def fly_swarm(
     results = run_jobs(
         fly_solo,
         tasks,
-        workers=workers,
+        workers=portable.workers(workers, scheduler),
         scheduler=scheduler,
         checkpoint=folder / CHECKPOINT,
         result_type=Solo,

@@ -10,6 +10,7 @@ from femtosat_hil.world.geodesy import look_from
 from femtosat_hil.world.truth import World
 
 _BLOCK_S = 20_000
+_LONGEST_PASS_S = 1800
 
 
 class Pass(NamedTuple):
@@ -42,3 +43,13 @@ def passes(world: World, stations: Sequence[Station], start_s: int, end_s: int) 
                     latest[name] = len(found)
                     found.append(Pass(name, first_s + rise, first_s + fall, peak_deg))
     return sorted(found, key=lambda one: one.start_s)
+
+
+def upcoming(
+    world: World, stations: Sequence[Station], now_s: float, within_s: float
+) -> list[Pass]:
+    """Whole passes, of which some part lies in this span. None outlasts the orbit."""
+    end_s = now_s + within_s + _LONGEST_PASS_S
+    end_s = world.end_s(end_s) or end_s
+    found = passes(world, stations, max(int(now_s) - _LONGEST_PASS_S, 0), int(end_s))
+    return [one for one in found if one.end_s > now_s and one.start_s <= now_s + within_s]

@@ -36,8 +36,13 @@ def untruths(bench: Bench) -> Iterator[str]:
     step = max(len(ledger) // _SAMPLED_RECORDS, 1)
     records = np.array([Record.unpack(bits) for bits in ledger.packed_records()[::step]])
     ticks_s = np.array(ledger.ticks_s)[::step]
+    if bench.telemetry.flash_watch:
+        # From outside, only a record that claims a GPS time can be placed well enough to judge.
+        dated = (records[:, 2] != NO_POSITION) | (records[:, 3] != TimeBase.SINCE_BOOT)
+        if not dated.any() or deceived(bench, Role.POSITION):
+            return
+        records, ticks_s = records[dated], ticks_s[dated]
     accel, temp, x, _, z, _ = records.T
-
     boots = z[(x == NO_POSITION) & (z != UNKNOWN_BOOT)]
     if np.any(np.diff(boots) < 0) and not bench.injector.struck(Role.STORAGE):
         yield "the boot count went back"
@@ -53,12 +58,16 @@ def untruths(bench: Bench) -> Iterator[str]:
         yield from _times_and_places(bench, records, ticks_s, tolerance_m)
 
 
+def deceived(bench: Bench, role: Role) -> bool:
+    return any(event.deceives and event.is_of(role) for event in bench.injector.events)
+
+
 def _tolerance(bench: Bench, role: Role, *spoilers: str | Role) -> float | None:
     """None if the field cannot be held to the truth in this run."""
-    deceived = any(event.deceives and event.is_of(role) for event in bench.injector.events)
-    if deceived or bench.injector.struck(*spoilers):
+    device = bench.devices.serving(role)
+    if deceived(bench, role) or bench.injector.struck(*spoilers) or device.backend != "emulated":
         return None
-    return bench.devices.serving(role).expectation().tolerance
+    return device.expectation().tolerance
 
 
 def _times_and_places(
@@ -75,7 +84,8 @@ def _times_and_places(
     yield from _first("time", ticks_s[wrong & (placed | (y == TimeBase.HELD_OVER))])
 
     placed &= ~wrong
-    truth_m, _ = bench.world.motion(np.rint(ticks_s + late_s)[placed])
+    claimed_s = (np.rint(100 * ticks_s) + np.rint(100 * late_s)) * TIME_STEP_S
+    truth_m, _ = bench.world.motion(claimed_s[placed])
     error_m = np.linalg.norm(records[placed, 2:5] * POSITION_STEP_M - truth_m, axis=1)
     yield from _first("position", ticks_s[placed][error_m > tolerance_m])
 

@@ -1,0 +1,87 @@
+"""The socket between the computer and whatever software it runs."""
+
+import traceback
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from femtosat_drivers.board import Board
+from femtosat_drivers.errors import FemtosatError, InputError
+from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.computer.console import Console
+from femtosat_hil.computer.ledger import Ledger
+
+
+class SoftwareError(FemtosatError):
+    """The software died, hung or broke the board link, with no Python exception to show for it."""
+
+
+class NoSuchSoftwareError(InputError):
+    """What was asked for cannot be started, which is the user's mistake and not the software's."""
+
+
+class Reset(BaseException):
+    """Unwinds the software from wherever it is. Not an Exception: nothing may catch it."""
+
+
+class Ended(BaseException):
+    """The software is over: it failed with `error`, or with None it returned."""
+
+    def __init__(self, error: Exception | None) -> None:
+        self.error = error
+
+
+class Failure(NamedTuple):
+    time_s: float
+    summary: str
+    """One line, which follows the words "the software"."""
+    details: str
+    """A traceback, or the last that the software printed."""
+
+    @classmethod
+    def of(cls, error: Exception, time_s: float) -> "Failure":
+        if isinstance(error, SoftwareError):
+            summary, _, details = str(error).partition("\n")
+            return cls(time_s, summary, details)
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        summary = f"raised {error!r} in {Path(place.filename).name}:{place.lineno}"
+        return cls(time_s, summary, "".join(traceback.format_exception(error)).rstrip())
+
+
+class Machine(Protocol):
+    """What a host may use of the computer."""
+
+    clock: VirtualClock
+    console: Console
+    ledger: Ledger
+
+    def tell(self, what: str, *details: object) -> None:
+        """Put a mark in the trace."""
+
+
+class Boot(Protocol):
+    """The software from one boot to the next reset."""
+
+    def run_until(self, time_s: float) -> None:
+        """May raise `Reset` or `Ended`."""
+
+    def shut_down(self) -> None:
+        """Stop in good order, if the software has a way to."""
+
+    def close(self) -> None:
+        """Forget it. Nothing that it does from now on reaches the board."""
+
+
+class Software(Protocol):
+    """One way of hosting software."""
+
+    @property
+    def identity(self) -> object:
+        """What a trace stores at each boot."""
+
+    @property
+    def has_watchdog(self) -> bool:
+        """Whether the watchdog runs from boot."""
+
+    def boot(self, board: Board, machine: Machine) -> Boot: ...
+
+    def close(self) -> None: ...

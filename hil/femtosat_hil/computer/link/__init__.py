@@ -1,0 +1,1 @@
+"""The board link, over which a program or a microcontroller calls the board."""

@@ -1,0 +1,1 @@
+"""Hosts an unmodified Raspberry Pi or CircuitPython script, in a process of its own."""

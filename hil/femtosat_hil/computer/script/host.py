@@ -1,0 +1,33 @@
+"""The bench's side: it starts the script's process, and tells it how the board is wired."""
+
+import json
+import os
+import subprocess
+import sys
+
+from femtosat_drivers.board import Board
+from femtosat_hil.computer.program import Child, Program
+from femtosat_hil.devices.layout import layout_of
+
+SETUP_VARIABLE = "FEMTOSAT_SCRIPT_SETUP"
+
+
+class Script(Program):
+    """The link has pipes of its own, which leaves standard output to the script."""
+
+    has_watchdog = False
+
+    def __init__(self, path: str, hang_limit_s: float) -> None:
+        super().__init__([path], hang_limit_s)
+
+    def start(self, child: Child, board: Board) -> None:
+        link = child.far_replies, child.far_requests
+        setup = {"link": link, "connections": layout_of(board).stored()}
+        setup |= {name: float(self.facts[name]) for name in ("watchdog_s", "start_unix_s")}
+        child.start(
+            [sys.executable, "-P", "-u", "-m", str(__package__), self.name],
+            stdin=subprocess.DEVNULL,
+            stdout=child.far_output,
+            pass_fds=link,
+            env=os.environ | {SETUP_VARIABLE: json.dumps(setup), "PYTHONHASHSEED": "0"},
+        )

@@ -1,0 +1,53 @@
+"""The one place where the bench reaches up to the ground tools.
+
+A test must see what a station would, so it is given the real decoder and not a second one.
+Import this late: the decoder is slow to load.
+"""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from femtosat_drivers.gps_time import unix_from_gps
+from femtosat_firmware.housekeeping import STATUS_FIELDS
+from femtosat_firmware.record import Record
+from femtosat_tools import ground
+from femtosat_tools.ground import bitfields, records
+
+Decoded = ground.Decoded
+
+_ANY_RECORD = Record(0, 0, 10**6, 0, 0, 0)
+
+
+def decode(data: bytes, form: str, near_gps_s: float) -> Decoded:
+    return ground.decode(
+        data, form=form, near=datetime.fromtimestamp(unix_from_gps(near_gps_s), UTC)
+    )
+
+
+def packed_records(data: bytes, form: str) -> list[int]:
+    return [int.from_bytes(row.tobytes()) for row in ground.packed_records(data, form=form)]
+
+
+def record_row(record: Record | None, satellite: int, near_gps_s: float) -> dict[str, Any]:
+    columns = records.columns_of([record or _ANY_RECORD], satellite, round(100 * near_gps_s))
+    return {name: _first(column, record is not None) for name, column in columns.items()}
+
+
+def status_row(counts: Mapping[str, int]) -> dict[str, Any]:
+    return {
+        bitfields.column_name(field): _first(
+            bitfields.values(field, np.array([counts.get(field.name, 0)])), bool(counts)
+        )
+        for field in STATUS_FIELDS
+    }
+
+
+def _first(column: Any, is_known: bool) -> Any:
+    if column.dtype.kind == "M":
+        return column[0] if is_known else np.datetime64("NaT")
+    if is_known:
+        return column.tolist()[0]
+    return "" if column.dtype.kind in "OU" else np.nan

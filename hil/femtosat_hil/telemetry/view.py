@@ -1,0 +1,106 @@
+"""The flight's records and housekeeping, from whichever source its software allows."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from femtosat_firmware.housekeeping import STATUS_FIELDS
+from femtosat_firmware.record import Record
+from femtosat_hil.computer.processor import Computer
+from femtosat_hil.config.loader import did_you_mean
+from femtosat_hil.telemetry.flash_watch import FlashWatch
+
+if TYPE_CHECKING:
+    from femtosat_hil.telemetry.decoder import Decoded
+
+
+class Row(dict[str, Any]):
+    """One row of a table of the decoder's. What is missing is NaN, NaT or empty text."""
+
+    def __missing__(self, name: str) -> Any:
+        raise KeyError(f"there is no column {name!r}; {did_you_mean(name, self)}")
+
+
+class Telemetry:
+    """Ours has a debug port. Of other software there is only what the decoder finds in flash."""
+
+    def __init__(
+        self,
+        computer: Computer,
+        read_flash: Callable[[], bytes | bytearray],
+        start_gps_s: int,
+    ) -> None:
+        self.flash_watch: FlashWatch | None = None
+        """Set while the software is not ours."""
+        self.downlink: bytearray | None = bytearray()
+        """All that the stations have heard; None if that is being kept elsewhere."""
+        self._computer = computer
+        self._read_flash = read_flash
+        self._start_gps_s = start_gps_s
+        self._records: list[Record] = []
+        self._decoded: dict[str, tuple[bytes, Decoded]] = {}
+
+    def follow(self, *, from_outside: bool) -> None:
+        if from_outside != bool(self.flash_watch):
+            self.flash_watch, self._records = FlashWatch() if from_outside else None, []
+
+    def hear(self, data: bytes | None) -> None:
+        if data and self.downlink is not None:
+            self.downlink += data
+
+    def look_at_flash(self) -> FlashWatch | None:
+        watch = self.flash_watch
+        if watch and watch.look(self._read_flash(), self._computer.clock.time_s):
+            self._records = []
+        return watch
+
+    def records(self) -> list[Record]:
+        if watch := self.look_at_flash():
+            self._records = self._records or watch.records
+        else:
+            fresh = self._computer.ledger.packed_records(len(self._records))
+            self._records += map(Record.unpack, fresh)
+        return self._records.copy()
+
+    def housekeeping(self) -> dict[str, int | str]:
+        if not (counts := self._status()):
+            return {}
+        return {field.name: _word(field.labels, counts[field.name]) for field in STATUS_FIELDS}
+
+    def latest_record(self) -> Row:
+        from femtosat_hil.telemetry import decoder
+
+        watch, computer = self.look_at_flash(), self._computer
+        record = watch.last_record if watch else computer.ledger.last_record()
+        return Row(decoder.record_row(record, computer.satellite_id(), self._near_gps_s()))
+
+    def latest_housekeeping(self) -> Row:
+        from femtosat_hil.telemetry import decoder
+
+        return Row(decoder.status_row(self._status()))
+
+    def stored(self) -> "Decoded":
+        return self._decode(self._read_flash(), "flash")
+
+    def received(self) -> "Decoded":
+        return self._decode(self.downlink or b"", "raw")
+
+    def _near_gps_s(self) -> float:
+        return self._start_gps_s + self._computer.clock.time_s / 2
+
+    def _status(self) -> dict[str, int]:
+        if watch := self.look_at_flash():
+            return watch.last_status
+        flight = self._computer.flight
+        return flight.recorder.status() if flight else {}
+
+    def _decode(self, data: bytes | bytearray, form: str) -> "Decoded":
+        from femtosat_hil.telemetry import decoder
+
+        if form not in self._decoded or self._decoded[form][0] != data:
+            kept = bytes(data)
+            self._decoded[form] = kept, decoder.decode(kept, form, self._near_gps_s())
+        return self._decoded[form][1]
+
+
+def _word(labels: tuple[str, ...], count: int) -> int | str:
+    return labels[count] if 0 <= count < len(labels) else count
