@@ -59,8 +59,9 @@ class LinuxSpi:
             raise self._failed(error) from None
 
     def select(self) -> None:
-        """The kernel keeps it low only until another chip on the same bus is addressed."""
-        self._message(b"", hold=True)
+        """Address no other chip on the same bus until `deselect`: the kernel locks nothing."""
+        if not self._is_held:
+            self._message(b"", hold=True)
 
     def exchange(self, data: bytes, /) -> bytes:
         check_spi_call(len(data), self._is_held, should_be_held=True)
@@ -97,6 +98,8 @@ class LinuxSpi:
         """spidev has no call that sets cs_change, so this goes to the kernel directly."""
         import fcntl
 
+        if self._spi.fileno() < 0:
+            raise DeviceError(f"{self._path} has been closed")
         sent, received = array("B", data), array("B", bytes(len(data)))
         pointers = [buffer.buffer_info()[0] if data else 0 for buffer in (sent, received)]
         try:

@@ -1,13 +1,14 @@
 """A whole bench file, and the devices that it fits."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, get_args
 
 import msgspec
 from msgspec import Meta
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.faults import Fault
+from femtosat_hil.config.section import Backend
 from femtosat_hil.config.tables import Mission
 from femtosat_hil.devices.accelerometers.table import Accelerometers
 from femtosat_hil.devices.clashes import clashes
@@ -47,6 +48,9 @@ class BenchConfig(Mission, frozen=True):
         """Between our own devices a clash is only a warning: release 1.0 flew such files unless
         both were real, which the host's buses refuse."""
         plugins = {kind.name for kind in self.plugins}
+        for name in plugins:
+            if (backend := self.devices[name].backend) not in get_args(Backend):
+                raise InputError(f'{name}.backend must be "emulated" or "real", not {backend!r}')
         for clash in clashes(self.devices) if plugins else ():
             if clash.devices & plugins:
                 raise InputError(clash.message)

@@ -54,6 +54,8 @@ def _file(
         keys = chosen.get(table.name, {})
         left_out = table in spare or (table.repeats and not keys)
         lines.append("")
+        if table in spare and "." not in table.name:
+            lines += _comment("A plug-in, which is fitted once its heading has no #.")
         if table.name:
             lines += [*_comment(table.doc), f"# {table.heading}" if left_out else table.heading]
         lines += _keys(table, keys)

@@ -100,10 +100,16 @@ def claims(port: Port) -> Iterator[tuple[str, str]]:
                 yield f"address {address:#04x} of {port.node}", ""
         case Spi() | Serial():
             yield port.node, port.key
-        case _ if port.gpio is not None:
-            yield f"GPIO {port.gpio}", port.key
-    if isinstance(port, Spi) and port.select_gpio is not None:
-        yield f"GPIO {port.select_gpio}", "select_gpio"
+    gpio, key = header_pin(port)
+    if gpio is not None:
+        yield f"GPIO {gpio}", key
+
+
+def header_pin(port: Port) -> tuple[int | None, str]:
+    """The GPIO that the port has to itself, if any, and the key that chooses it."""
+    if isinstance(port, Spi):
+        return port.select_gpio, "select_gpio"
+    return (port.gpio, port.key) if isinstance(port, Pin) else (None, "")
 
 
 def bus_pins(node: str) -> dict[int, str]:

@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 from femtosat_drivers.errors import DeviceError, InputError
 from femtosat_hil.board.chip import Chip
 from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.inspection import require_methods
 from femtosat_hil.board.ports import I2c, Input, Output, Pin, Port, Pulse, Serial, Spi
 from femtosat_hil.board.wires import (
     BrokenWire,
@@ -19,6 +21,12 @@ from femtosat_hil.board.wires import (
     EmulatedUart,
     MixedI2c,
 )
+
+_BUS_METHODS: dict[type[Port], tuple[str, ...]] = {
+    Spi: ("connect", "exchange"),
+    I2c: ("exchange",),
+    Serial: ("host_read", "host_write"),
+}
 
 
 class Emulation(NamedTuple):
@@ -71,14 +79,7 @@ class Wiring:
                     self.ports[port.name].set(True)
 
     def _emulated(self, device: str, port: Port, emulation: Emulation) -> object:
-        clock, chips = self._clock, {chip.name: chip for chip in emulation.chips}
-
-        def far_end(name: str) -> Any:
-            ends, what = (emulation.pins, "pin") if isinstance(port, Pin) else (chips, "chip")
-            if name not in ends:
-                raise InputError(f"the emulation of {device} has no {what} named {name!r}")
-            return ends[name]
-
+        clock, far_end = self._clock, partial(_far_end, device, port, emulation)
         match port:
             case Spi():
                 spi = EmulatedSpi(far_end(port.name), clock, port.mode, port.speed_hz)
@@ -115,6 +116,21 @@ class Wiring:
                 emulated = self.emulated_buses.get(port.node)
                 if isinstance(emulated, EmulatedI2c):
                     self.ports[port.name] = MixedI2c(self._real_i2c[port.node], emulated)
+
+
+def _far_end(device: str, port: Port, emulation: Emulation, name: str) -> Any:
+    """The chip, or for a pin the chip's method, that `port` leads to."""
+    if isinstance(port, Pin):
+        if not callable(method := emulation.pins.get(name)):
+            remedy = f'Emulation(chips, {{"{name}": chip.method}})'
+            raise InputError(f"the emulation of {device} leaves a pin unwired; return {remedy}")
+        return method
+    chips = {chip.name: chip for chip in emulation.chips}
+    if name not in chips:
+        names = ", ".join(chips) or "none"
+        raise InputError(f"a port of {device} leads to a chip {name!r}, but its chips are: {names}")
+    require_methods(chips[name], _BUS_METHODS[type(port)], f"for its {type(port).__name__} port")
+    return chips[name]
 
 
 def _is_pulled_up(port: Port) -> bool:

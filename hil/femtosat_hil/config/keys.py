@@ -7,6 +7,7 @@ import json
 import textwrap
 from collections.abc import Iterator
 from datetime import date
+from enum import Enum
 from typing import Any, NamedTuple
 
 import msgspec
@@ -60,11 +61,18 @@ def tables(
 
 
 def toml_value(value: Any) -> str:
+    if isinstance(value, Enum):
+        return toml_value(value.value)
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(str(key))} = {toml_value(one)}" for key, one in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, set | frozenset):
+        return toml_value(sorted(value))
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, date):
         return value.isoformat().replace("+00:00", "Z")
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(msgspec.to_builtins(value), ensure_ascii=False)
 
 
 def as_toml(config: Mission) -> str:
@@ -98,8 +106,8 @@ def _example(kind: inspect.Type) -> Any:
 def _attribute_docs(section: type) -> Iterator[tuple[str, str]]:
     try:
         (definition,) = ast.parse(textwrap.dedent(python_inspect.getsource(section))).body
-    except (OSError, TypeError):
-        return  # Built in, or made at run time.
+    except (OSError, TypeError, SyntaxError):
+        return  # Built in, made at run time, or indented so that it cannot stand alone.
     assert isinstance(definition, ast.ClassDef)
     for statement, following in itertools.pairwise(definition.body):
         match statement, following:

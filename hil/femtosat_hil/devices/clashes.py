@@ -4,11 +4,13 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from femtosat_hil.board.ports import Pin, bus_pins, claims
+from femtosat_hil.board.ports import Pin, bus_pins, claims, header_pin
 from femtosat_hil.devices.contract import Devices
 
 _RESERVED_PORTS = ("clock", "supervisor", "mark")
 _RESERVED_FAULTS = ("power", "computer", "thermal", "link")
+_RESERVED_PARTS = ("computer", "battery", "total")
+"""Budgets, traces and limits list these beside the devices."""
 
 
 class Clash(NamedTuple):
@@ -22,6 +24,12 @@ def clashes(devices: Devices) -> Iterator[Clash]:
     wants += [(name, "", f"the port name {port.name!r}") for name, port in ports]
     wants += [("the bench", "", f"the fault names '{group}.*'") for group in _RESERVED_FAULTS]
     wants += [("the board", "", f"the port name {name!r}") for name in _RESERVED_PORTS]
+    wants += [("the bench", "", f"the name {part!r}") for part in _RESERVED_PARTS]
+    wants += [
+        (name, "", f"the name {part!r}")
+        for name, device in devices.items()
+        for part in dict.fromkeys([name, device.trace_name or name, *device.part_titles])
+    ]
     wants += [
         (name, "", f"the fault names '{group}.*'")
         for name, device in devices.items()
@@ -31,8 +39,9 @@ def clashes(devices: Devices) -> Iterator[Clash]:
         if what == same:
             owners = f"{one}.{one_key}".rstrip("."), f"{other}.{other_key}".rstrip(".")
             yield Clash({one, other}, f"{' and '.join(owners)} both use {what}; give each its own")
-    for (one, pin), (other, bus) in itertools.permutations(ports, 2):
-        if isinstance(pin, Pin) and not isinstance(bus, Pin) and pin.gpio in bus_pins(bus.node):
-            signal = f"{bus_pins(bus.node)[pin.gpio]} of {other}'s {bus.node}"
-            message = f"{one}.{pin.key} is GPIO {pin.gpio}, which is {signal}; choose a free pin"
+    for (one, port), (other, bus) in itertools.permutations(ports, 2):
+        gpio, key = header_pin(port)
+        if gpio is not None and not isinstance(bus, Pin) and gpio in bus_pins(bus.node):
+            signal = f"{bus_pins(bus.node)[gpio]} of {other}'s {bus.node}"
+            message = f"{one}.{key} is GPIO {gpio}, which is {signal}; choose a free pin"
             yield Clash({one, other}, message)

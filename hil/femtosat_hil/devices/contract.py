@@ -1,6 +1,6 @@
 """All that the bench knows of a device. Ours and plug-ins fulfil it alike."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from femtosat_drivers.board import Board
+from femtosat_drivers.errors import InputError
 from femtosat_hil.board.chip import Chip, FaultKind
 from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.board.inspection import check_chip, checked_ports
 from femtosat_hil.board.ports import Port
 from femtosat_hil.board.supply import COMPUTER_W
 from femtosat_hil.board.wiring import Emulation
@@ -120,7 +122,7 @@ class Device(Generic[T]):
         raise NotImplementedError(f"{type(self).__name__} needs a ports method")
 
     def emulate(self, surroundings: Surroundings) -> Emulation:
-        """New chips for those ports to lead to. Not called when the device is real."""
+        """New chips for those ports to lead to. A bench uses none of them if the device is real."""
         raise NotImplementedError(f"{type(self).__name__} needs an emulate method")
 
     def driver(self, board: Board) -> Any:
@@ -136,7 +138,7 @@ class Device(Generic[T]):
 
     def steady_draws_w(self) -> Mapping[str, float]:
         """The mean draw of each part. By default, what its emulators draw when left alone."""
-        chips = self.emulate(Surroundings.test_stand()).chips
+        chips = emulation_of(self, Surroundings.test_stand()).chips
         return {self.name: sum(metered_w(chip, 1.0) for chip in chips)}
 
     def traffic_draws_w(self, traffic: Traffic) -> Mapping[str, float]:
@@ -183,7 +185,11 @@ class Devices(dict[str, Device[Any]]):
         return next(device for device in self.values() if device.role is role)
 
     def ports(self) -> list[tuple[str, Port]]:
-        return [(name, port) for name, device in self.items() for port in device.ports()]
+        return [
+            (name, port)
+            for name, device in self.items()
+            for port in checked_ports(name, device.ports())
+        ]
 
     def steady_draws_w(self) -> dict[str, float]:
         """What heats the satellite. The thermal model needs it before any chip has run."""
@@ -191,6 +197,16 @@ class Devices(dict[str, Device[Any]]):
         for device in self.values():
             draws_w |= device.steady_draws_w()
         return draws_w
+
+
+def emulation_of(device: Device[Any], surroundings: Surroundings) -> Emulation:
+    """What `emulate` returns, once its chips are known to be complete."""
+    emulation = device.emulate(surroundings)
+    if not (isinstance(emulation, Emulation) and isinstance(emulation.chips, Sequence)):
+        raise InputError(f"{type(device).__name__}.emulate must return Emulation([chip, ...])")
+    for chip in emulation.chips:
+        check_chip(device.name, chip)
+    return emulation
 
 
 def metered_w(chip: Chip, from_s: float) -> float:

@@ -1,11 +1,11 @@
 """The emulated chips of one bench."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.board.chip import Chip
-from femtosat_hil.devices.contract import Device, Devices, Surroundings
+from femtosat_hil.devices.contract import Device, Devices, Surroundings, emulation_of
 
 
 class Emulators:
@@ -16,7 +16,7 @@ class Emulators:
 
     def __init__(self, devices: Devices, surroundings: Surroundings) -> None:
         self.emulations = {
-            name: device.emulate(surroundings)
+            name: emulation_of(device, surroundings)
             for name, device in devices.items()
             if device.backend != "real"
         }
@@ -33,6 +33,8 @@ class Emulators:
                     raise InputError(f"{both} both have a chip named {chip.name!r}; rename one")
                 self.owners[chip] = device
         self._by_name |= {chip.name: chip for chip in self}
+        for name, emulation in self.emulations.items():
+            _check_faults(devices[name], emulation.chips)
 
     def __iter__(self) -> Iterator[Chip]:
         return iter(self.owners)
@@ -49,3 +51,21 @@ class Emulators:
             chip: chip.name if chip.name in device.part_titles else device.name
             for chip, device in self.owners.items()
         }
+
+
+def _check_faults(device: Device[Any], chips: Sequence[Chip]) -> None:
+    """Each fault on offer must have a chip to strike, and none may be left out by oversight."""
+    method = f"{type(device).__name__}.faults"
+    for group, kinds in device.faults().items():
+        named = [chip for chip in chips if chip.name == group]
+        struck = named or [chip for chip in chips if chip.name.startswith(f"{group}_")]
+        if not struck:
+            names = ", ".join(chip.name for chip in chips) or "none"
+            raise InputError(f"{method} names a chip {group!r}, but its chips are: {names}")
+        for chip in struck:
+            if unknown := [kind for kind in kinds if kind not in chip.FAULTS]:
+                raise InputError(f"{method} has {unknown[0]!r}, which {chip.name}'s FAULTS lacks")
+    for chip in chips:
+        if chip.FAULTS and type(device).faults is Device.faults:
+            remedy = f'{{"{chip.name}": {type(chip).__name__}.FAULTS}}'
+            raise InputError(f"{chip.name} has faults, so {method} must return {remedy}")

@@ -76,7 +76,9 @@ class Layout:
         if connection and connection.device in self._decoders:
             # A decoder's slip must not hide the failure that its trace is being read for.
             with contextlib.suppress(Exception):
-                return self._decoders[connection.device](connection.port.name, sent, received)
+                text = self._decoders[connection.device](connection.port.name, sent, received)
+                if isinstance(text, str):
+                    return text
         return Device.describe("", sent, received)
 
     def board(self, ports: Mapping[str, Any]) -> "WiredBoard":

@@ -1,6 +1,7 @@
 """How devices are found: ours by their folders, and others' by an entry point."""
 
 import functools
+import inspect
 import pkgutil
 from typing import TYPE_CHECKING, Any
 
@@ -38,16 +39,17 @@ def load_plugin(name: str) -> DeviceKind:
         raise InputError(f"both {' and '.join(entries)} provide a {name}; uninstall one of them")
     (entry,) = entries.values()
     try:
-        kind = entry.load()
+        loaded = entry.load()
     except (Exception, SystemExit) as error:
         package = entry.dist.name if entry.dist else "its package"
         raise InputError(
             f"the plug-in for [{name}], {entry.value}, failed to import: "
             f"{type(error).__name__}: {error}\nRepair or reinstall {package}."
         ) from error
-    if checked(kind).name != name:
+    kind = checked(loaded)
+    if kind.name != name:
         raise InputError(f"the entry point {name} leads to a device named {kind.name}; rename one")
-    return checked(kind)
+    return kind
 
 
 def checked(kind: object) -> DeviceKind:
@@ -65,6 +67,9 @@ def checked(kind: object) -> DeviceKind:
     for method in ("ports", "emulate"):
         if getattr(kind, method) is getattr(Device, method):
             raise InputError(f"{kind.__name__} needs a method {method}")
+    # A stored trace is decoded with no bench file, and so with no instance.
+    if inspect.isfunction(inspect.getattr_static(kind, "describe")):
+        raise InputError(f"{kind.__name__}.describe must be a @staticmethod")
     return kind
 
 

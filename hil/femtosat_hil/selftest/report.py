@@ -10,7 +10,7 @@ from femtosat_hil.devices.checks import Result, shown
 from femtosat_hil.files.junit import Case, Outcome, junit_xml
 
 _JSON_VERSION = 1
-_ROW = "{:<7}{:<32}{:>11} {:<9}{:<21}{}"
+_ROW = "{:<7}{:<31} {:>11} {:<8} {:<20} {}"
 
 HEADING = _ROW.format("", "Check", "Value", "Unit", "Limits", "Note")
 

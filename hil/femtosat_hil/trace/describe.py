@@ -28,6 +28,8 @@ class Narrator:
         return connection.trace_name if connection else event.port
 
     def describe(self, event: Event) -> str:
+        if event.cut_short or (event.port, event.name) == (MARK, "reset"):
+            self._held.clear()  # A reset lets go of every chip select.
         if event.port == MARK:
             return describe_mark(event)
         text = self._call(event)
@@ -77,7 +79,8 @@ class Narrator:
 
     def _held_call(self, event: Event, connection: Connection | None) -> str:
         if event.name == "select":
-            self._held[event.port] = bytearray(), bytearray()
+            if not event.cut_short:  # Selecting again does not start a new frame.
+                self._held.setdefault(event.port, (bytearray(), bytearray()))
             return "select"
         sent, received = self._held.get(event.port, (bytearray(), bytearray()))
         if event.name == "exchange":

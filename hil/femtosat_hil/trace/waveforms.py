@@ -64,12 +64,17 @@ class Waveforms:
         self._origin_s = origin_s
         self._tick_s = tick_s
         self._free_s: dict[str, float] = {}
+        self._awaited: tuple[str, bool] | None = None
+        """The level that a wait ended on. Only the next event tells when that was."""
 
     def shows(self, event: Event) -> bool:
         return event.port in self._ports
 
     def draw(self, event: Event) -> None:
         time_s = event.time_s - self._origin_s
+        if self._awaited:
+            (name, high), self._awaited = self._awaited, None
+            self.wires[name].set(time_s, high)
         if (event.port, event.name) == (MARK, "reset"):
             self._let_go(time_s)
         if not self.shows(event) or event.cut_short or event.is_empty_poll:
@@ -85,6 +90,8 @@ class Waveforms:
                 self.wires[name].set(time_s, event.args[0])
             case "is_high":
                 self.wires[name].set(time_s, event.result)
+            case "wait_for":
+                self._awaited = name, bool(event.args[0]) == event.result
             case "take_edge":
                 self.wires[name].set(event.result - self._origin_s, True)
                 self.wires[name].set(event.result - self._origin_s + _PULSE_WIDTH_S, False)
