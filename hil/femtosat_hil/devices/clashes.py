@@ -9,8 +9,8 @@ from femtosat_hil.devices.contract import Devices
 
 _RESERVED_PORTS = ("clock", "supervisor", "mark")
 _RESERVED_FAULTS = ("power", "computer", "thermal", "link")
-_RESERVED_PARTS = ("computer", "battery", "total")
-"""Budgets, traces and limits list these beside the devices."""
+_RESERVED_PARTS = ("computer", "total")
+"""Budgets and traces list these beside the devices."""
 
 
 class Clash(NamedTuple):

@@ -76,11 +76,13 @@ class TableWorld:
         """Unturned, x points east, y north and z up. `turn` takes the shortest way from there."""
         local: Floats = vectors @ np.array(local_axes(self._table.lat_deg, self._table.lon_deg)).T
         hinge, cos = np.cross((0.0, 0.0, 1.0), self._up), self._up[2]
-        if cos < -1 + 1e-12:  # Upside down, to which every way is as short: roll about x.
+        # The second form keeps its digits when the board is nearly upside down.
+        one_plus_cos = 1 + cos if cos > 0 else hinge @ hinge / (1 - cos)
+        if one_plus_cos < 1e-24:  # Upside down, to which every way is as short: roll about x.
             local[:, 1:] *= -1
             return local
         across = np.cross(hinge, local)
-        turned: Floats = local + across + np.cross(hinge, across) / (1 + cos)
+        turned: Floats = local + across + np.cross(hinge, across) / one_plus_cos
         return turned
 
     def specific_force(self, times_s: Floats) -> Floats:
