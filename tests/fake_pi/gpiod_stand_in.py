@@ -5,6 +5,7 @@ line is freed when its process dies, as it is by the kernel.
 """
 
 import os
+import time
 from collections import deque
 from multiprocessing.connection import Client
 from pathlib import Path
@@ -15,6 +16,7 @@ from gpiod.line import Clock, Direction, Edge, Value
 
 SOCKET_VARIABLE = "FAKE_PI_SOCKET"
 LINE_COUNT = 58
+_POLL_S = 0.001
 
 
 def ask(connection, *request):
@@ -76,18 +78,27 @@ class LineRequest:
         assert line == self._line and self._settings.direction is Direction.OUTPUT
         self._ask("set", line, bool(value.value))
 
+    def get_value(self, line):
+        assert line == self._line
+        return Value(int(self._ask("get", line)))
+
     def wait_edge_events(self, timeout=None):
-        assert timeout == 0, "the flight loop must not wait for an edge"
-        assert self._settings.edge_detection is Edge.RISING
-        self._edges.extend(self._ask("edges", self._line))
-        return bool(self._edges)
+        edge = self._settings.edge_detection
+        assert edge in (Edge.RISING, Edge.BOTH) and timeout is not None and timeout >= 0
+        assert edge is Edge.BOTH or timeout == 0, "the flight loop must not wait for a pulse"
+        deadline_s = time.monotonic() + timeout
+        while True:
+            self._edges.extend(self._ask("edges", self._line))
+            if self._edges or time.monotonic() >= deadline_s:
+                return bool(self._edges)
+            time.sleep(_POLL_S)
 
     def read_edge_events(self, max_events=None):
         assert self._edges, "the real call would block"
         count = min(len(self._edges), max_events or 64)
-        rising = gpiod.EdgeEvent.Type.RISING_EDGE.value
+        kinds = gpiod.EdgeEvent.Type.FALLING_EDGE.value, gpiod.EdgeEvent.Type.RISING_EDGE.value
         edges = [self._edges.popleft() for _ in range(count)]
-        return [gpiod.EdgeEvent(rising, time_ns, self._line, n, n) for n, time_ns in edges]
+        return [gpiod.EdgeEvent(kinds[high], ns, self._line, n, n) for n, ns, high in edges]
 
     def _ask(self, *request):
         if not self:

@@ -1,6 +1,7 @@
 """The GPIO lines of the fake Pi, as the kernel keeps them."""
 
 import errno
+import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ class Line:
     """Every level that a program has set."""
     edges: list = field(default_factory=list)
     edge_count: int = 0
+    high: bool | None = None
+    """An input's level when it was last looked at."""
     error: int | None = None
 
 
@@ -24,12 +27,15 @@ class Header:
         self.lines = defaultdict(Line)
         self.wires = {}
         """What each output drives."""
+        self.sources = {}
+        """What gives each input its level. One with none follows its pull."""
 
     def request(self, owner, gpio, consumer, level, bias):
         line = self.lines[gpio]
         if line.consumer:
             raise OSError(errno.EBUSY, "")
         line.owner, line.consumer, line.bias, line.edges = owner, consumer, bias, []
+        line.high = None
         if level is not None:
             self.set(owner, gpio, level)
 
@@ -40,8 +46,17 @@ class Header:
         self._working(gpio).driven.append(high)
         self._drive(gpio, high)
 
-    def edges(self, owner, gpio):
+    def get(self, owner, gpio):
         line = self._working(gpio)
+        high = self.sources[gpio]() if gpio in self.sources else line.bias == "PULL_UP"
+        if line.high not in (None, high):
+            self.pulse(gpio, time.monotonic(), high)
+        line.high = high
+        return high
+
+    def edges(self, owner, gpio):
+        self.get(owner, gpio)
+        line = self.lines[gpio]
         edges, line.edges = line.edges, []
         return edges
 
@@ -52,10 +67,10 @@ class Header:
                 line.owner, line.consumer = None, ""
                 self._drive(gpio, line.bias == "PULL_UP")
 
-    def pulse(self, gpio, monotonic_s):
+    def pulse(self, gpio, monotonic_s, high=True):
         line = self.lines[gpio]
         line.edge_count += 1
-        line.edges.append((line.edge_count, round(monotonic_s * 1e9)))
+        line.edges.append((line.edge_count, round(monotonic_s * 1e9), high))
 
     def _drive(self, gpio, high):
         if gpio in self.wires:

@@ -26,7 +26,7 @@ from femtosat_hil.devices.radio.emulator.si4455 import Si4455Emulator
 from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.table import TableWorld
 
-SDN, ADC_RESET, PPS = 5, 18, 27
+SDN, ADC_RESET, PPS, DRDY, NIRQ = 5, 18, 27, 17, 25
 GROUND_SPI, GROUND_SDN = "/dev/spidev1.1", 4
 BIT_RATE = 9600
 """At this rate a transfer may be 27 ms late, which a shared machine can manage."""
@@ -60,6 +60,8 @@ class FakePi:
         self.lock = threading.Lock()
         self.spi_errors = {}
         """An errno for every transfer on a node."""
+        self.selected = set()
+        """The nodes whose chip select is being held low."""
         self.transmissions = []
         self.ground_transmissions = []
         self._origin_s = time.monotonic()
@@ -70,9 +72,10 @@ class FakePi:
         (self._folder / "sitecustomize.py").write_text(
             f"{_STARTUP}gpio._DEVICE_FOLDER = pathlib.Path({str(self._folder)!r})\n"
         )
+        paths = [str(self._folder), str(support.ROOT / "tests"), os.environ.get("PYTHONPATH")]
         self.environment = os.environ | {
             "FAKE_PI_SOCKET": self.address,
-            "PYTHONPATH": os.pathsep.join([str(self._folder), str(support.ROOT / "tests")]),
+            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
         }
         listener = self._stack.enter_context(Listener(self.address, backlog=16))
         self._start_thread(self._accept, listener)
@@ -158,6 +161,10 @@ class FakePi:
             GROUND_SDN: lambda high: self.ground_radio.set_shutdown(high, self.now_s),
             ADC_RESET: lambda high: chips.adc.set_reset(high, self.now_s),
         }
+        self.header.sources = {
+            DRDY: lambda: chips.adc.drdy(self.now_s).high,
+            NIRQ: lambda: chips.radio.nirq(self.now_s).high,
+        }
 
     def _add_gpio_chips(self, folder):
         """As on a Pi 5 with an older kernel, where the header's chip is not the first."""
@@ -201,18 +208,35 @@ class FakePi:
         with self.lock:
             self.header.release(connection)
 
-    def _spi(self, node, mode, speed_hz, mosi):
-        if node in self.spi_errors:
-            raise OSError(self.spi_errors[node], "")
+    def _spi(self, node, mode, speed_hz, mosi, hold):
         chip = self._spi_chips[node]
+        if node in self.spi_errors:
+            self._deselect(node)
+            raise OSError(self.spi_errors[node], "")
         if self._spi_settings.get(node) != (mode, speed_hz):
             self._spi_settings[node] = mode, speed_hz
             chip.connect(mode, speed_hz)
-        # No transfer is quicker than its bits, and the chips check the time between two.
-        end_s = self.now_s + 8 * len(mosi) / speed_hz
+        if not hold and node not in self.selected:
+            return bytes(chip.exchange(mosi, self._clock_out(len(mosi), speed_hz)))
+        if node not in self.selected:
+            self.selected.add(node)
+            chip.select(self.now_s)
+        miso = bytes(chip.shift(byte, self._clock_out(1, speed_hz)) for byte in mosi)
+        if not hold:
+            self._deselect(node)
+        return miso
+
+    def _deselect(self, node):
+        if node in self.selected:
+            self.selected.remove(node)
+            self._spi_chips[node].deselect(self.now_s)
+
+    def _clock_out(self, count, speed_hz):
+        """No transfer is quicker than its bits, and the chips check the time between two."""
+        end_s = self.now_s + 8 * count / speed_hz
         while self.now_s < end_s:
             time.sleep(max(end_s - self.now_s - 1e-4, 0))
-        return bytes(chip.exchange(mosi, self.now_s))
+        return self.now_s
 
     def _i2c(self, address, data, read_count):
         if any(chip.holds_bus for chip in self._thermometers.values()):

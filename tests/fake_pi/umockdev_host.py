@@ -77,15 +77,18 @@ class SpiNode(Node):
         return 0
 
     def _transfer(self, transfer):
-        length, speed_hz, bits = struct.unpack_from("<II2xB", bytes(transfer.retrieve()), 16)
+        length, speed_hz, bits, hold = struct.unpack_from("<II2xBB", bytes(transfer.retrieve()), 16)
         if length > SPI_BUFSIZ:
             raise failure(errno.EMSGSIZE)
         mode = self._settings["mode"]
         if mode > 3 or (bits or self._settings["bits"]) != 8:
             raise failure(errno.EINVAL)
-        mosi = bytes(transfer.resolve(0, length).retrieve())
-        miso = self.ask("spi", self.path, mode, speed_hz or self._settings["speed_hz"], mosi)
-        transfer.resolve(8, length).update(0, miso)
+        mosi = bytes(transfer.resolve(0, length).retrieve()) if length else b""
+        speed_hz = speed_hz or self._settings["speed_hz"]
+        # On a message's last transfer, cs_change leaves the chip selected.
+        miso = self.ask("spi", self.path, mode, speed_hz, mosi, bool(hold))
+        if length:
+            transfer.resolve(8, length).update(0, miso)
         return length
 
 
