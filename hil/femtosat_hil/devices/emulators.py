@@ -34,7 +34,8 @@ class Emulators:
                 self.owners[chip] = device
         self._by_name |= {chip.name: chip for chip in self}
         for name, emulation in self.emulations.items():
-            _check_faults(devices[name], emulation.chips)
+            if devices[name].backend == "emulated":  # A recording cannot be broken to order.
+                _check_faults(devices[name], emulation.chips)
 
     def __iter__(self) -> Iterator[Chip]:
         return iter(self.owners)
