@@ -30,6 +30,9 @@ class SpiPort(SpiDevice, Protocol):
     def deselect(self) -> None:
         """Take chip select high, if it is not already, which ends the frame."""
 
+    def configure(self, mode: int, speed_hz: float, /) -> None:
+        """Clock the chip otherwise than the bench file says, from the next frame on."""
+
 
 class I2cBus(Protocol):
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:

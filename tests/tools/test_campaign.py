@@ -65,6 +65,21 @@ def test_a_failure_comes_with_commands_that_reproduce_it(campaign, tmp_path, mon
     assert written == draw_scenario(CONFIG, make_world(CONFIG), 5, 660)
 
 
+def test_runs_too_short_for_a_pass_are_warned_of(campaign, capsys):
+    assert main(["campaign", "--runs", "1", "--duration", "10m"]) == 0
+    assert "too short to reach a pass" in capsys.readouterr().err
+    assert campaign("--runs", "1") == 0
+    assert "too short" not in capsys.readouterr().err
+
+
+def test_our_tasks_faults_are_not_drawn_for_other_software():
+    config, world = load_bench(**EARLY_PASS, flight={"software": "a.py"}), make_world(CONFIG)
+    kinds = {
+        one.kind for seed in range(150) for one in draw_scenario(config, world, seed, 700).faults
+    }
+    assert set(FAULT_KINDS) - kinds == {"computer.hang"}
+
+
 def test_a_loop_that_never_lets_time_pass_is_reported_as_a_hang(monkeypatch):
     def spin(self):
         while True:

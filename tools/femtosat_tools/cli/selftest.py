@@ -35,6 +35,8 @@ def run(args: argparse.Namespace) -> int:
     for path in filter(None, (args.json, args.junit)):
         check_output_file(path, args.force, filter(None, [args.bench]))
     config = on_the_table(load_bench(args.bench))
+    for warning in config.warnings():
+        print(f"warning: {warning}", file=sys.stderr)
     max_jitter_s = args.max_jitter_ms / 1e3 if args.max_jitter_ms else MAX_JITTER_S
 
     results = []

@@ -62,7 +62,9 @@ class AccelerometersDevice(Device[Accelerometers]):
 
     def faults(self) -> Mapping[str, Mapping[str, FaultKind]]:
         kinds = {
-            name: kind._replace(index_count=min(kind.index_count, self.mission.axes))
+            name: kind._replace(
+                index_count=min(kind.index_count, self.mission.axes), index_names=("x", "y", "z")
+            )
             for name, kind in Ads1263Emulator.FAULTS.items()
         }
         return {"adc": kinds}

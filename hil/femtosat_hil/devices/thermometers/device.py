@@ -42,7 +42,12 @@ class ThermometersDevice(Device[Thermometers]):
 
     def faults(self) -> Mapping[str, Mapping[str, FaultKind]]:
         kinds, axes = Tmp117Emulator.FAULTS.items(), self.mission.axes
-        return {"thermometer": {name: kind._replace(index_count=axes) for name, kind in kinds}}
+        return {
+            "thermometer": {
+                name: kind._replace(index_count=axes, index_names=("x", "y", "z"))
+                for name, kind in kinds
+            }
+        }
 
     def steady_draws_w(self) -> Mapping[str, float]:
         return {self.name: self.mission.axes * _configured_draw_w()}
