@@ -37,6 +37,13 @@ def blocks(page, *languages):
     return [(kind, textwrap.dedent(text)) for kind, text in found if kind in languages]
 
 
+def save_files(page):
+    """A block with a title is a file that the reader saves under that name."""
+    text = page.read_text(encoding="utf-8")
+    for name, body in re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```', text, re.M | re.S):
+        Path(name).write_text(body, encoding="utf-8")
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -148,6 +155,7 @@ def wiring_for(page, bench):
 def test_examples_run(page, users_files, tmp_path, monkeypatch):
     shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    save_files(page)
     with Bench(load_bench(world="table")) as bench:
         names = wiring_for(page, bench)
         for kind, text in blocks(page, "sh", "console", "python"):

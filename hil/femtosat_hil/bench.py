@@ -107,7 +107,9 @@ class Bench:
             if tap:
                 self.board: Board = tap(self.board)
             self._schedule_faults()
-            self.telemetry = Telemetry(self.computer, self.flash_image, self.world.start_gps_s)
+            self.telemetry = Telemetry(
+                self.computer, self.emulators.flash, self._read_flash, self.world.start_gps_s
+            )
             self._exit_stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -301,12 +303,7 @@ class Bench:
         else:
             self.injector.schedule(fault)
 
-    def flash_image(self) -> bytes | bytearray:
-        """An emulated chip's is the live array, so copy what is to be kept."""
-        if chip := self.emulators.flash:
-            return cast(bytearray, chip.memory)
-        if self.computer.started:
-            raise InputError("a real flash cannot be read under the software; stop_flight() first")
+    def _read_flash(self) -> bytes:
         self.flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
         return self.flash.read(0, M25P64.SIZE_BYTES)
 

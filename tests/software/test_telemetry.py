@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from femtosat_drivers.errors import InputError
+from femtosat_firmware.flight import FlightSoftware
 from femtosat_firmware.record import Record
 from femtosat_hil import Bench, load_bench
+from femtosat_tools.ground import packed_records
 from flight_rig import EARLY_PASS
 from software_rig import run
 
@@ -115,3 +117,21 @@ def test_a_fault_that_never_fired_is_warned_of(tmp_path, capsys):
     ]
     assert "warning: a fault never fired" in capsys.readouterr().err
     assert "never fired" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_other_softwares_records_are_those_that_the_decoder_finds(bench):
+    def main(board):
+        flight = FlightSoftware(board, bench.settings)
+        while True:
+            flight.run_second()
+
+    bench.start_flight(main)
+    bench.inject("power.cut_at_flash_transfer", at_s=20, per_day=4000, index=3)
+    bench.inject("flash.upset", at_s=100, amount=200)
+    for _ in range(40):
+        bench.advance(3.7)
+        found = packed_records(bytes(bench.emulators.flash.memory[:0x10000]), form="flash")
+        assert sorted(record.pack() for record in bench.records) == list(
+            map(int.from_bytes, map(bytes, found))
+        )
+    assert len(found) > 50

@@ -4,6 +4,7 @@ A test must see what a station would, so it is given the real decoder and not a 
 Import this late: the decoder is slow to load.
 """
 
+import functools
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from femtosat_drivers.gps_time import unix_from_gps
+from femtosat_firmware.fields import Field
 from femtosat_firmware.housekeeping import STATUS_FIELDS
 from femtosat_firmware.record import Record
 from femtosat_tools import ground
@@ -27,22 +29,20 @@ def decode(data: bytes, form: str, near_gps_s: float) -> Decoded:
     )
 
 
-def packed_records(data: bytes, form: str) -> list[int]:
-    return [int.from_bytes(row.tobytes()) for row in ground.packed_records(data, form=form)]
-
-
-def record_row(record: Record | None, satellite: int, near_gps_s: float) -> dict[str, Any]:
-    columns = records.columns_of([record or _ANY_RECORD], satellite, round(100 * near_gps_s))
+@functools.lru_cache(maxsize=1)
+def record_row(record: Record | None, satellite: int, near_gps_day: int) -> Mapping[str, Any]:
+    columns = records.columns_of([record or _ANY_RECORD], satellite, near_gps_day * 8_640_000)
     return {name: _first(column, record is not None) for name, column in columns.items()}
 
 
-def status_row(counts: Mapping[str, int]) -> dict[str, Any]:
-    return {
-        bitfields.column_name(field): _first(
-            bitfields.values(field, np.array([counts.get(field.name, 0)])), bool(counts)
-        )
-        for field in STATUS_FIELDS
-    }
+def status_row(counts: Mapping[str, int]) -> Mapping[str, Any]:
+    return dict(_status_cell(field, counts.get(field.name)) for field in STATUS_FIELDS)
+
+
+@functools.lru_cache(maxsize=1024)
+def _status_cell(field: Field, count: int | None) -> tuple[str, Any]:
+    column = bitfields.values(field, np.array([count or 0]))
+    return bitfields.column_name(field), _first(column, count is not None)
 
 
 def _first(column: Any, is_known: bool) -> Any:

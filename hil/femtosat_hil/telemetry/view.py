@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from femtosat_drivers.errors import InputError
 from femtosat_firmware.housekeeping import STATUS_FIELDS
 from femtosat_firmware.record import Record
 from femtosat_hil.computer.processor import Computer
 from femtosat_hil.config.loader import did_you_mean
+from femtosat_hil.devices.flash.emulator.m25p64 import M25P64Emulator
 from femtosat_hil.telemetry.flash_watch import FlashWatch
 
 if TYPE_CHECKING:
@@ -26,7 +28,8 @@ class Telemetry:
     def __init__(
         self,
         computer: Computer,
-        read_flash: Callable[[], bytes | bytearray],
+        flash: M25P64Emulator | None,
+        read_real_flash: Callable[[], bytes],
         start_gps_s: int,
     ) -> None:
         self.flash_watch: FlashWatch | None = None
@@ -34,7 +37,8 @@ class Telemetry:
         self.downlink: bytearray | None = bytearray()
         """All that the stations have heard; None if that is being kept elsewhere."""
         self._computer = computer
-        self._read_flash = read_flash
+        self._flash = flash
+        self._read_real_flash = read_real_flash
         self._start_gps_s = start_gps_s
         self._records: list[Record] = []
         self._decoded: dict[str, tuple[bytes, Decoded]] = {}
@@ -42,15 +46,26 @@ class Telemetry:
     def follow(self, *, from_outside: bool) -> None:
         if from_outside != bool(self.flash_watch):
             self.flash_watch, self._records = FlashWatch() if from_outside else None, []
+        if self.flash_watch and self._flash:  # A test may have loaded an image.
+            self.flash_watch.look(self._flash.memory, self._computer.clock.time_s)
 
     def hear(self, data: bytes | None) -> None:
         if data and self.downlink is not None:
             self.downlink += data
 
+    def flash_image(self) -> bytes | bytearray:
+        """An emulated chip's is the live array, so copy what is to be kept."""
+        if self._flash:
+            return self._flash.memory
+        if self._computer.started:
+            raise InputError("a real flash cannot be read under the software; stop_flight() first")
+        return self._read_real_flash()
+
     def look_at_flash(self) -> FlashWatch | None:
-        watch = self.flash_watch
-        if watch and watch.look(self._read_flash(), self._computer.clock.time_s):
-            self._records = []
+        if watch := self.flash_watch:
+            sectors = self._flash.take_written_sectors() if self._flash else None
+            if watch.look(self.flash_image(), self._computer.clock.time_s, sectors):
+                self._records = []
         return watch
 
     def records(self) -> list[Record]:
@@ -71,7 +86,8 @@ class Telemetry:
 
         watch, computer = self.look_at_flash(), self._computer
         record = watch.last_record if watch else computer.ledger.last_record()
-        return Row(decoder.record_row(record, computer.satellite_id(), self._near_gps_s()))
+        near_gps_day = int(self._near_gps_s() // 86_400)
+        return Row(decoder.record_row(record, computer.satellite_id(), near_gps_day))
 
     def latest_housekeeping(self) -> Row:
         from femtosat_hil.telemetry import decoder
@@ -79,7 +95,7 @@ class Telemetry:
         return Row(decoder.status_row(self._status()))
 
     def stored(self) -> "Decoded":
-        return self._decode(self._read_flash(), "flash")
+        return self._decode(self.flash_image(), "flash")
 
     def received(self) -> "Decoded":
         return self._decode(self.downlink or b"", "raw")

@@ -151,7 +151,7 @@ def _last_traffic(bench: Bench, failure: Failure) -> list[str]:
 
 def _flash_image(bench: Bench) -> bytes:
     try:
-        return bytes(bench.flash_image())
+        return bytes(bench.telemetry.flash_image())
     except DeviceError:
         return b""  # The rest of the run's output is still worth having.
 

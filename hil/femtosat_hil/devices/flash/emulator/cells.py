@@ -52,6 +52,8 @@ class Cells:
     def __init__(self, rng: np.random.Generator, before_erase: Callable[[int], None]) -> None:
         self.memory = bytearray(b"\xff") * SIZE_BYTES
         self.stuck_bits: list[StuckBit] = []
+        self.written: set[int] = set()
+        """Sectors, for whoever follows the flash from outside."""
         self._view = memoryview(self.memory)
         self._rng = rng
         self._before_erase = before_erase
@@ -84,6 +86,7 @@ class Cells:
         cells = int.from_bytes(self._view[address:end]) & int.from_bytes(data)
         self._view[address:end] = cells.to_bytes(end - address)
         self._copies[address // SECTOR_BYTES] = None
+        self.written.add(address // SECTOR_BYTES)
         if self.stuck_bits:
             self.hold_stuck_bits()
 
@@ -145,12 +148,14 @@ class Cells:
             address = int(pages[choice // page_bits]) * PAGE_BYTES + choice % page_bits // 8
             self.memory[address] ^= 1 << choice % 8
             self._copies[address // SECTOR_BYTES] = None
+            self.written.add(address // SECTOR_BYTES)
         self.hold_stuck_bits()
 
     def hold_stuck_bits(self) -> None:
         for address, mask, high in self.stuck_bits:
             self.memory[address] = self.memory[address] & ~mask | (mask if high else 0)
             self._copies[address // SECTOR_BYTES] = None
+            self.written.add(address // SECTOR_BYTES)
 
     def snapshot(self) -> CellsSnapshot:
         sectors = []
@@ -184,6 +189,7 @@ class Cells:
         self._before_erase(sector)
         self._view[sector * SECTOR_BYTES : (sector + 1) * SECTOR_BYTES] = content
         self._copies[sector] = None
+        self.written.add(sector)
         self.hold_stuck_bits()
 
     def _program_weak(self, page: int, zeros: int) -> None:
@@ -199,6 +205,7 @@ class Cells:
             cells = (self._page(page) | bits).to_bytes(PAGE_BYTES)
             self._view[page * PAGE_BYTES : (page + 1) * PAGE_BYTES] = cells
             self._copies[page // _PAGES_PER_SECTOR] = None
+            self.written.add(page // _PAGES_PER_SECTOR)
 
     def _page(self, page: int) -> int:
         return int.from_bytes(self._view[page * PAGE_BYTES : (page + 1) * PAGE_BYTES])

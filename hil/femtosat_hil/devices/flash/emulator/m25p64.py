@@ -151,6 +151,11 @@ class M25P64Emulator(BytewiseChip):
         self._state.faults = tuple(faults)
         self._check_health()
 
+    def take_written_sectors(self) -> list[int]:
+        """Those that the chip has changed since the last call."""
+        written, self._cells.written = self._cells.written, set()
+        return sorted(written)
+
     def snapshot(self, now_s: float) -> Snapshot:
         """The chip's whole state. Snapshots share the sectors that they have in common."""
         energy_j = self.energy_j(now_s)
