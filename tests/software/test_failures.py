@@ -156,3 +156,17 @@ def test_a_programs_trace_replays(tmp_path, capsys):
         main(["trace", "replay", str(tmp_path / "out" / "bus.trace"), "--software", software]) == 0
     )
     assert "boots 2, transfers and pin events 5" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("call", ["flash.transfer([5, 0])", "clock.sleep()", "i2c.transfer(b'')"])
+def test_a_call_with_wrong_arguments_is_the_softwares_fault_and_can_be_traced(tmp_path, call):
+    file = source(
+        tmp_path / "a.py",
+        f"def main(board):\n    board.flash.transfer(bytearray(b'\\5'))\n    board.{call}",
+    )
+    status, summary = run(tmp_path, f"{file}:main", "--trace")
+    assert status == 1
+    assert "TypeError" in summary["problems"][0] and "a.py:3" in summary["problems"][0]
+    trace = str(tmp_path / "out" / "bus.trace")
+    assert main(["trace", "print", trace, "--device", "flash", "--device", "computer"]) == 0
+    assert main(["trace", "vcd", trace, "-o", str(tmp_path / "a.vcd")]) == 0

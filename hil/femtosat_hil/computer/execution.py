@@ -3,9 +3,11 @@
 import contextlib
 import traceback
 from collections.abc import Callable
+from numbers import Integral, Real
 from types import FrameType, SimpleNamespace, TracebackType
 from typing import Any, NoReturn
 
+import numpy as np
 from greenlet import getcurrent, greenlet
 
 from femtosat_drivers.board import Board
@@ -23,6 +25,7 @@ _POLL_SHARE = 1 / 16
 _SHORTEST_REST_S = 10e-6
 _WAITS = ("sleep", "sleep_until")
 _BRING_DATA = ("transfer", "exchange", "read")
+_PLAIN = frozenset((bytes, int, float, bool))
 _CALLS_AFTER_THE_END = 100
 _THE_SOFTWARES_TO_HANDLE = (DeviceError, ValueError, TypeError, NotImplementedError)
 
@@ -119,7 +122,7 @@ class Execution:
         def attempt(args: tuple[Any, ...]) -> Any:
             start_s = clock.time_s
             try:
-                result = call(*args)
+                result = call(*args if _PLAIN.issuperset(map(type, args)) else map(_plain, args))
             except _THE_SOFTWARES_TO_HANDLE:
                 self._charge_for_a_poll()
                 raise
@@ -177,6 +180,18 @@ class Execution:
 
 def silence(limit_s: float) -> str:
     return f"did not call the board for {limit_s:g} s of real time (flight.hang_limit_s)"
+
+
+def _plain(argument: object) -> bytes | int | float:
+    """Emulators and traces keep what they are given, so it must not change afterwards."""
+    match argument:
+        case bytes() | bytearray() | memoryview():
+            return bytes(argument)
+        case Integral() | np.bool_():
+            return int(argument)
+        case Real():
+            return float(argument)
+    raise TypeError(f"the board takes bytes and numbers, not {type(argument).__name__}")
 
 
 def _without_our_frames(frames: TracebackType | None) -> TracebackType | None:

@@ -1,10 +1,12 @@
 """What a trace is made of: calls to the board, and marks of the computer's life between them."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
 from femtosat_hil.devices.layout import COMPUTER_CALLS
+
+Time = Annotated[float, msgspec.Meta(ge=-1e9, le=1e10)]
 
 MARK = "mark"
 """The port of an event that is not a call."""
@@ -14,7 +16,7 @@ POLLS = {"read": b"", "take_edge": None}
 
 
 class Event(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
-    time_s: float
+    time_s: Time
     """The board's clock as the call began."""
     port: str
     name: str

@@ -14,6 +14,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_hil.devices.layout import Layout
 from femtosat_hil.trace.bench_mark import layout_from
 from femtosat_hil.trace.events import MARK, Event
+from femtosat_hil.trace.shapes import well_formed
 
 MAGIC = b"femtosat trace\n"
 VERSION = 1
@@ -57,9 +58,13 @@ class TraceReader:
 
     @functools.cached_property
     def layout(self) -> Layout:
-        return layout_from(next(iter(TraceReader(self.path)), None))
+        return layout_from(next(TraceReader(self.path)._events(), None))
 
     def __iter__(self) -> Iterator[Event]:
+        layout = self.layout
+        return (well_formed(event, layout) for event in self._events())
+
+    def _events(self) -> Iterator[Event]:
         decode = msgspec.msgpack.Decoder(list[Event]).decode
         inflater = zlib.decompressobj(_RAW_DEFLATE)
         last = None
@@ -68,7 +73,7 @@ class TraceReader:
             while body := self._read_block(file):
                 try:
                     events = decode(inflater.decompress(body, MAX_BLOCK_BYTES))
-                except (zlib.error, msgspec.DecodeError):
+                except (zlib.error, msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                     raise self._damage() from None
                 if events:
                     last = events[-1]

@@ -82,7 +82,7 @@ class Waveforms:
         port = self._ports[event.port]
         name, sent, received = port.name, bytes_sent(event), bytes_received(event)
         if isinstance(port, I2c):
-            if time_s >= 0:
+            if time_s >= 0 and event.name == "transfer":
                 self._i2c(name, time_s, event)
             return
         match event.name if event.error is None else None:
