@@ -7,9 +7,8 @@ import sys
 
 from femtosat_drivers.board import Board
 from femtosat_hil.computer.program import Child, Program
+from femtosat_hil.computer.script.connection import SETUP_VARIABLE
 from femtosat_hil.devices.layout import layout_of
-
-SETUP_VARIABLE = "FEMTOSAT_SCRIPT_SETUP"
 
 
 class Script(Program):

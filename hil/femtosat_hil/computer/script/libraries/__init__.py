@@ -1,0 +1,1 @@
+"""What a script gets in place of each library. docs/scripts.md lists what they provide."""
