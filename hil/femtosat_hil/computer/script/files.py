@@ -44,6 +44,8 @@ def install() -> None:
     replace(fcntl, ioctl=_ioctl)
     replace(os, open=_os_open, read=_read, write=_write, close=_close)
     replace(os, stat=_stat, access=_access, listdir=_listdir, scandir=_scandir)
+    if globber := getattr(sys.modules.get("glob"), "_StringGlobber", None):
+        replace(globber, scandir=_scandir)  # Python 3.13's pathlib keeps its own reference.
     sys.addaudithook(_guard)
 
 

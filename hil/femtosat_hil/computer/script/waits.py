@@ -1,5 +1,6 @@
 """Makes `select`, and so asyncio, and `signal.pause` wait in virtual time."""
 
+import os
 import select
 import selectors
 import signal
@@ -20,7 +21,7 @@ def install() -> None:
     names = vars(subprocess)
     names["time"] = SimpleNamespace(sleep=names["time"].sleep)
     replace(select, select=_select, poll=Poll, epoll=refusing("select.epoll", "use select.poll"))
-    replace(selectors.SelectSelector, _select=_select)
+    replace(selectors.SelectSelector, _select=_select_those_open)
     for name in ("DefaultSelector", "PollSelector", "EpollSelector"):
         setattr(selectors, name, selectors.SelectSelector)
     replace(signal, pause=lambda: scheduler.sleep(None))
@@ -46,11 +47,31 @@ def _select(
         readable += [file for file, node in to_read if node.is_readable()]
         return readable, writable + [file for file, _ in to_write], exceptional
 
+    def is_over() -> bool:
+        try:
+            return any(ready())
+        except (OSError, ValueError):  # Another thread may be asking, and the error is not its own.
+            return True
+
     scheduler.give_way()
     wait = scheduler.poll if any(node.IS_POLLED for _, node in to_read) else scheduler.wait
-    ready()  # So that a bad descriptor raises here, and not on whichever thread asks next.
-    wait(lambda: any(ready()), timeout_s)
+    wait(is_over, timeout_s)
     return ready()
+
+
+def _select_those_open(
+    readers: Iterable[int], writers: Iterable[int], _: object, timeout_s: float | None
+) -> tuple[list[Any], ...]:
+    """Takes the place of epoll, which forgets a descriptor that has been closed."""
+    return _select(filter(_is_open, readers), filter(_is_open, writers), [], timeout_s)
+
+
+def _is_open(fd: int) -> bool:
+    try:
+        os.fstat(fd)
+    except OSError:
+        return False
+    return True
 
 
 class Poll(StandIn):

@@ -142,14 +142,17 @@ class LineRequest(StandIn):
 
     def release(self) -> None:
         """An output keeps its level."""
+        self._let_go()
+        self._events = None
+
+    def _let_go(self) -> None:
         if self._events:
             self._events.close()
             for offset in self._settings:
                 pin(offset).listen(None)
                 _holders.pop(offset, None)
-        self._events = None
 
-    __del__ = release
+    __del__ = _let_go  # Not `release`: a driver's own `__del__` may come later, and set a line.
 
     def fileno(self) -> int:
         return self._held().fd

@@ -3,10 +3,10 @@
 import enum
 import errno
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Self
+from typing import NoReturn, Self
 
 from femtosat_hil.computer.script.i2c import I2cNode
-from femtosat_hil.computer.script.standing_in import StandIn, os_error, refuse, refusing
+from femtosat_hil.computer.script.standing_in import StandIn, os_error, refuse
 
 __version__ = "0.6.1"
 
@@ -73,9 +73,6 @@ class _Characters:
 
 
 class SMBus(StandIn):
-    read_block_data = refusing("SMBus.read_block_data", "use read_i2c_block_data, as a Pi must")
-    block_process_call = refusing("SMBus.block_process_call")
-
     def __init__(self, bus: int | str | None = None, force: bool = False) -> None:
         self.force = force
         self.funcs = I2cFunc(0)
@@ -139,6 +136,9 @@ class SMBus(StandIn):
         self, i2c_addr: int, register: int, value: int, force: bool | None = None
     ) -> int:
         return int.from_bytes(self._transfer(i2c_addr, [register, value, value >> 8], 2), "little")
+
+    def read_block_data(self, i2c_addr: int, register: int, force: bool | None = None) -> NoReturn:
+        refuse("SMBus.read_block_data", "use read_i2c_block_data, as a Pi must")
 
     def write_block_data(
         self, i2c_addr: int, register: int, data: Sequence[int], force: bool | None = None

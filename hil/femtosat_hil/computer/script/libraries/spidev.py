@@ -54,7 +54,10 @@ class SpiDev(StandIn):
             self._node.close()
         self._node = None
 
-    __del__ = close
+    def __del__(self) -> None:
+        """Only frees the descriptor: a driver's own `__del__` may come later, and still send."""
+        if self._node:
+            self._node.close()
 
     def fileno(self) -> int:
         return self._node.fd if self._node else -1
