@@ -23,7 +23,7 @@ _SLOWEST_POLL_S = 1e-3
 _POLL_SHARE = 1 / 16
 """Of the time spent polling so far, so a busy wait overshoots by this much at most."""
 _SHORTEST_REST_S = 10e-6
-_WAITS = ("sleep", "sleep_until")
+_WAITS = ("sleep", "sleep_until", "wait_for")
 _BRING_DATA = ("transfer", "exchange", "read")
 _PLAIN = frozenset((bytes, int, float, bool))
 _CALLS_AFTER_THE_END = 100
