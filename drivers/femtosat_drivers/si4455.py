@@ -14,6 +14,7 @@ from femtosat_drivers.bus import OutputPin, SpiDevice
 from femtosat_drivers.clock import Clock
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.si4455_commands import ChipFlag, Opcode, PacketFlag, Revision, State
+from femtosat_drivers.si4455_diagnosis import is_blank, no_cts, wrong_part
 
 __all__ = ["PartInfo", "RadioConfig", "Revision", "Si4455", "State", "UnderflowError"]
 
@@ -22,6 +23,7 @@ FRAME_BYTES = 255
 FIFO_BYTES = 64
 CHUNK_BYTES = 32
 FRAME_GAP_S = 1e-3
+LONGEST_SILENCE_S = 30.0
 
 _RESET_PULSE_S = 100e-6
 _RESET_S = 15e-3
@@ -31,6 +33,7 @@ _COMMAND_PAUSES_S = (25e-6, 50e-6, 100e-6, 200e-6, 500e-6) + (1e-3,) * 19
 _LOAD_PAUSES_S = _COMMAND_PAUSES_S + (1e-3,) * 25
 
 _POLL = tuple(bytes([Opcode.READ_CMD_BUFF]) + bytes(1 + count) for count in range(9))
+_PART_INFO = bytes([Opcode.PART_INFO])
 _FIFO_INFO = bytes([Opcode.FIFO_INFO, 0])
 _EMPTY_FIFOS = bytes([Opcode.FIFO_INFO, 0b11])
 _TAKE_FLAGS = bytes([Opcode.GET_INT_STATUS, 0, 0, 0])
@@ -41,6 +44,7 @@ _READ_FIFO = bytes([Opcode.READ_RX_FIFO])
 _START_TX = int(Opcode.START_TX)
 _THEN_READY = State.READY << 4
 _PACKET_SENT = int(PacketFlag.PACKET_SENT)
+_CHIP_READY = int(ChipFlag.CHIP_READY)
 _CMD_ERROR = int(ChipFlag.CMD_ERROR)
 _FIFO_ERROR = int(ChipFlag.FIFO_UNDERFLOW_OVERFLOW)
 _MAIN_IMAGE = 1
@@ -79,6 +83,9 @@ class Si4455:
         """The strength of the frame that `receive` last returned, if the chip still held it."""
         self.overflows = 0
         """How often received frames were dropped because the host came too late."""
+        self.restarts = 0
+        """How often `receive` has reset the chip after a long silence."""
+        self._underflows_in_a_row = 0
         self._transfer = spi.transfer
         self._shutdown_pin = shutdown_pin
         self._clock = clock
@@ -90,6 +97,15 @@ class Si4455:
         self._clear_to_send = False
         self._idle = False  # Known to be in READY, with empty FIFOs and no flags pending.
         self._listening: tuple[int, int] | None = None
+        self._restart_s: float | None = None  # When the present silence will be too long.
+
+    @property
+    def wedged(self) -> bool:
+        """A frame and its retry both ran dry. The next one resets the chip, unless `start` has.
+
+        The errata of a sister part warn that an aborted packet can leave its handler unreset.
+        """
+        return self._underflows_in_a_row > 1
 
     def start(self) -> None:
         """Reset and configure the chip, and leave it asleep; on failure, leave it shut down."""
@@ -121,11 +137,12 @@ class Si4455:
         """Hold SDN high, which needs no help from the chip. Only `start` undoes it."""
         self._running = self._asleep = self._clear_to_send = self._idle = False
         self._listening = None
+        self._underflows_in_a_row = 0
         self._shutdown_pin.set(True)
 
     def part_info(self) -> PartInfo:
         was_asleep = self._asleep
-        reply = self._command(bytes([Opcode.PART_INFO]), 8)
+        reply = self._command(_PART_INFO, 8)
         if was_asleep:
             self.sleep()
         return PartInfo(reply[0], int.from_bytes(reply[1:3]), reply[7])
@@ -161,6 +178,8 @@ class Si4455:
                 "the radio may not transmit: fit a dummy load, then set radio.allow_transmit"
             )
         _check_frame(channel, length)
+        if self.wedged:
+            self.start()
         if not self._idle:
             self._become_idle()
         self._idle = False
@@ -187,7 +206,8 @@ class Si4455:
             if space >= FIFO_BYTES:
                 self._fail_with_underflow()
             if space < count:
-                self._has_sent(deadline_s)
+                if self._has_sent(deadline_s):
+                    self._fail(f"ended a frame of {length} bytes when it had been given {written}")
                 continue
             transfer(_WRITE_FIFO + chunk)
             space -= count
@@ -200,10 +220,13 @@ class Si4455:
             clock.sleep(4 * byte_s)
         self._quiet_until_s = clock.now() + FRAME_GAP_S
         self._idle = True
+        self._underflows_in_a_row = 0
 
     def start_receive(self, channel: int = 0, length: int = FRAME_BYTES) -> None:
         """Listen for frames of `length` bytes until told to do something else."""
         _check_frame(channel, length)
+        if self._listening is None:
+            self._restart_s = None
         self._become_idle()
         self._idle = False
         self._command(bytes([Opcode.START_RX, channel, 0, 0, length, 0, State.RX, State.RX]))
@@ -213,35 +236,43 @@ class Si4455:
         """The next frame's payload, or None if none begins within `timeout_s`.
 
         The FIFO holds 64 byte times, so call again that soon or the next frame may be dropped.
+        A deaf chip looks like an empty sky, so it is reset after each long silence.
         """
         if self._listening is None:
             raise DeviceError("the Si4455 is not listening: call start_receive first")
         channel, length = self._listening
-        deadline_s = self._clock.now() + timeout_s
+        began_s = self._clock.now()
+        deadline_s = began_s + timeout_s
+        self._restart_s = self._restart_s or began_s + LONGEST_SILENCE_S
+        # The caller may be expecting a frame just now, so listen before any reset.
+        self._restart_s = max(self._restart_s, min(deadline_s, began_s + LONGEST_SILENCE_S))
         while True:
             if waiting := self._command(_FIFO_INFO, 2)[0]:
                 if payload := self._drain_frame(waiting, length):
+                    self._restart_s = None
                     return payload
                 self._check_configured()
                 self.overflows += 1
                 self.start_receive(channel, length)
-            left_s = deadline_s - self._clock.now()
-            if left_s <= 0:
+            now_s = self._clock.now()
+            if now_s >= self._restart_s:
+                self.restarts += 1
+                self.start()
+                self.start_receive(channel, length)
+                self._restart_s = now_s + LONGEST_SILENCE_S
+            if now_s >= deadline_s:
                 break
-            self._clock.sleep(min(left_s + self._byte_s, CHUNK_BYTES / 2 * self._byte_s))
+            self._clock.sleep(
+                min(deadline_s - now_s + self._byte_s, CHUNK_BYTES / 2 * self._byte_s)
+            )
         if self.state() not in (State.RX, State.RX_TUNE):
             self._fail("has stopped listening")
         return None
 
     def _check_identity(self) -> None:
-        info = self.part_info()
-        if info.part != PART:
-            raise DeviceError(
-                f"the radio says it is part {info.part:04X}, not an Si4455: "
-                "check its MISO wire and chip select"
-            )
-        if info.rom_id != self.config.revision:
-            found = {r.value: r.name for r in Revision}.get(info.rom_id, f"ROM {info.rom_id}")
+        rom_id = self._check_answering("did not boot, or is another chip")[7]
+        if rom_id != self.config.revision:
+            found = {r.value: r.name for r in Revision}.get(rom_id, f"ROM {rom_id}")
             raise DeviceError(
                 f"the Si4455 is revision {found} but its configuration is for "
                 f"{self.config.revision.name}: make the WDS header for this revision"
@@ -251,14 +282,26 @@ class Si4455:
         result = b""
         for command in self.config.commands:
             is_check = command[0] == Opcode.EZCONFIG_CHECK
-            result = self._command(command, 1 if is_check else 0, _LOAD_PAUSES_S)
+            self._clear_to_send = False
+            self._transfer(command)
+            result = self._await_cts(1 if is_check else 0, _LOAD_PAUSES_S, command[0])
             if any(result):
                 break
+        # A valid array's result is zero, as is a blank reply, so only the flags show a boot.
+        flags = self._command(_TAKE_FLAGS, 8)
+        ready = flags[6] & (_CHIP_READY | _CMD_ERROR | _FIFO_ERROR) == _CHIP_READY
+        if ready and not any(result) and not is_blank(flags):
+            return
+        self._check_answering("did not boot")
         # The flags come first: a check that was itself refused leaves no result to read.
-        if self._command(_TAKE_FLAGS, 8)[6] & _CMD_ERROR:
+        if flags[6] & _CMD_ERROR:
             raise DeviceError(
                 "the Si4455 refused a command of its configuration: "
                 "check the header and patch with `femtosat radio-config`"
+            )
+        if not self._runs_main_image():
+            raise DeviceError(
+                "the Si4455 did not boot: check its supply, and the header's crystal and patch"
             )
         if any(result):
             raise DeviceError(
@@ -296,6 +339,8 @@ class Si4455:
             self._fail("refused a command")
         if flags[2] & _PACKET_SENT:
             return True
+        if is_blank(flags):
+            self._check_answering()
         if late:
             self._fail(f"did not finish a frame in time for {self.config.bit_rate:g} bit/s")
         return False
@@ -318,7 +363,10 @@ class Si4455:
                 return None
             self._clock.sleep(min(missing - waiting, CHUNK_BYTES / 2) * self._byte_s)
             waiting = self._command(_FIFO_INFO, 2)[0]
-        if self._command(_TAKE_FLAGS, 8)[6] & (_FIFO_ERROR | _CMD_ERROR):
+        flags = self._command(_TAKE_FLAGS, 8)
+        if is_blank(flags):
+            self._check_answering()
+        if flags[6] & (_FIFO_ERROR | _CMD_ERROR):
             return None
         self.rssi_dbm = raw_rssi / 2 - 130 if raw_rssi else None
         return payload
@@ -337,6 +385,7 @@ class Si4455:
     def _fail_with_underflow(self) -> NoReturn:
         self._check_configured()
         self._become_idle()
+        self._underflows_in_a_row += 1
         raise UnderflowError("the Si4455's transmit FIFO ran dry in the middle of a frame")
 
     def _fail(self, symptom: str) -> NoReturn:
@@ -345,18 +394,28 @@ class Si4455:
         raise DeviceError(f"the Si4455 {symptom}")
 
     def _check_configured(self) -> None:
-        if self._command(bytes([Opcode.FUNC_INFO]), 6)[5] != _MAIN_IMAGE:
+        if not self._runs_main_image():
             self._idle = False
+            self._check_answering()
             raise DeviceError("the Si4455 has lost its configuration and must be started again")
 
-    def _command(
-        self, command: bytes, reply_count: int = 0, pauses_s: tuple[float, ...] = _COMMAND_PAUSES_S
-    ) -> bytes:
+    def _runs_main_image(self) -> bool:
+        reply = self._command(bytes([Opcode.FUNC_INFO]), 6)
+        return reply[5] == _MAIN_IMAGE and not is_blank(reply)
+
+    def _check_answering(self, symptom: str = "has stopped answering") -> bytes:
+        """Ask for the one reply that is known beforehand, and return it."""
+        reply = self._command(_PART_INFO, 8)
+        if int.from_bytes(reply[1:3]) != PART:
+            raise DeviceError(f"the Si4455 {symptom}: {wrong_part(reply)}")
+        return reply
+
+    def _command(self, command: bytes, reply_count: int = 0) -> bytes:
         if not self._clear_to_send:
             self._regain_cts()
         self._clear_to_send = False
         self._transfer(command)
-        return self._await_cts(reply_count, pauses_s)
+        return self._await_cts(reply_count, _COMMAND_PAUSES_S)
 
     def _regain_cts(self) -> None:
         if not self._running:
@@ -364,7 +423,9 @@ class Si4455:
         self._asleep = False
         self._await_cts(0, _COMMAND_PAUSES_S)
 
-    def _await_cts(self, reply_count: int, pauses_s: tuple[float, ...]) -> bytes:
+    def _await_cts(
+        self, reply_count: int, pauses_s: tuple[float, ...], loading: int | None = None
+    ) -> bytes:
         # Counting pauses, not reading the clock, keeps a stalled host from blaming the chip.
         for pause_s in pauses_s:
             self._clock.sleep(pause_s)
@@ -373,9 +434,7 @@ class Si4455:
                 self._clear_to_send = True
                 return reply[2:]
         self._idle = False
-        raise DeviceError(
-            "the Si4455 gives no CTS: check its supply, its SDN wire and the SPI wires"
-        )
+        raise DeviceError(no_cts(reply, loading))
 
 
 def _check_frame(channel: int, length: int) -> None:

@@ -58,5 +58,6 @@ class PacketFlag(IntFlag):
 
 
 class ChipFlag(IntFlag):
+    CHIP_READY = 0x04
     CMD_ERROR = 0x08
     FIFO_UNDERFLOW_OVERFLOW = 0x20

@@ -54,7 +54,10 @@ class Transmitter:
             self._radio.transmit(lambda at, count: randomise(read(at, count), at), self._channel)
         except UnderflowError:
             self.underflows += 1
-            self.health.failed()
+            if self._radio.wedged:
+                self._broke()  # So that the reset is counted, and made where a slot has time.
+            else:
+                self.health.failed()
             return False
         except DeviceError:
             self._broke()

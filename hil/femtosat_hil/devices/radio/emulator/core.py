@@ -72,7 +72,8 @@ class Core:
         self.receiver = Receiver(self.pending, *framing, rng, reports.not_modelled)
         self._transmitter = Transmitter(self.pending, *framing)
         self._interrupts = Interrupts(self.pending, self._transmitter, self.receiver)
-        self._sending = self._underflow_due = False
+        self._sending = self._underflow_due = self._wedge_due = False
+        self.crystal_runs = self.streams = True
         self._last_frame_end_s = -math.inf
         self.underflow_excused = False
         """A fault, not the host, is to blame if the present frame runs dry."""
@@ -89,6 +90,7 @@ class Core:
         self._booted_s = now_s
         self._transmitter.empty()
         self.receiver.fifo.clear()
+        self.receiver.deaf = self._wedged = False
         self.pending.ph = self.pending.modem = self.pending.chip = 0
         self._last_error = bytes(2)
         self._channel = 0
@@ -142,12 +144,17 @@ class Core:
 
     def write_tx_fifo(self, data: bytes, now_s: float) -> bool:
         """False if some of `data` did not fit."""
+        if self._sending and not self.streams:
+            self.underflow_excused = True
+            return True
         fitted = self._transmitter.write(data, now_s)
         if self.state == TX:
             self.next_event_s = self._transmitter.stop_s
         return fitted
 
-    def force_underflow(self, now_s: float) -> None:
+    def force_underflow(self, now_s: float, wedges: bool) -> None:
+        """If it `wedges` the packet handler, every later frame runs dry too, until a reset."""
+        self._wedge_due |= wedges
         if self.state == TX:
             self.underflow_excused = True
             self._run_out(now_s)
@@ -239,7 +246,7 @@ class Core:
         self.setup.power_up(frame)
         silicon = self._silicon
         busy_s = silicon.patched_power_up_s if self.setup.patched else silicon.power_up_s
-        self._booted_s = now_s + busy_s
+        self._booted_s = now_s + busy_s if self.crystal_runs else math.inf
         self.pending.chip |= packets.CHIP_READY
         return b""
 
@@ -331,8 +338,8 @@ class Core:
             self._report.misuse(now_s, "a frame was started within 500 us of the last")
         self._channel, condition, _, length = self._tx_arguments[:4]
         limit = length = length or self._default_length(now_s)
-        self.underflow_excused = self._underflow_due
-        if self._underflow_due:
+        self.underflow_excused = self._underflow_due or self._wedged
+        if self.underflow_excused:
             self._underflow_due = False
             limit = int(self._rng.integers(length))
         self._state_after_frame = condition >> 4 or (RX if self.state == RX_TUNE else self.state)
@@ -348,6 +355,8 @@ class Core:
             self._go_to(self._state_after_frame, now_s)
             return
         self.pending.chip |= packets.FIFO_UNDERFLOW_OVERFLOW
+        if self._wedge_due:
+            self._wedge_due, self._wedged = False, True
         self._transmitter.empty()
         self.enter(READY, now_s)
         if not self.underflow_excused:

@@ -134,6 +134,7 @@ class Receiver:
     ) -> None:
         self.fifo = bytearray()
         self.latched_rssi = 0
+        self.deaf = False
         self._pending = pending
         self._rng = rng
         self._not_modelled = not_modelled
@@ -163,7 +164,8 @@ class Receiver:
         """Listen up to `now_s`, or only to the end of a frame, whose time is then returned."""
         while self._locked is None and self._signals and self._signals[0].payload_s <= now_s:
             signal = self._signals.pop(0)
-            if signal.channel == self._channel and signal.payload_s - self._lock_s >= self._since_s:
+            in_time = signal.payload_s - self._lock_s >= self._since_s
+            if signal.channel == self._channel and in_time and not self.deaf:
                 self._lock(signal)
         if self._locked is None:
             return None

@@ -13,6 +13,7 @@ from femtosat_hil.board.chip import FaultKind
 from femtosat_hil.board.targets import Level
 from femtosat_hil.devices.radio.emulator import tables
 from femtosat_hil.devices.radio.emulator.core import Core, Reports
+from femtosat_hil.devices.radio.emulator.miso import Miso
 from femtosat_hil.devices.radio.emulator.packets import FIFO_UNDERFLOW_OVERFLOW, LONGEST_PAYLOAD
 from femtosat_hil.devices.radio.emulator.tables import (
     FRR_READS,
@@ -43,6 +44,16 @@ class Si4455Emulator(BytewiseChip):
         "underflow": FaultKind("The frame on the air, or else the next, runs dry", lasts=False),
         "latch_up": FaultKind("Silent and drawing 100 mA until SDN goes high", lasts=False),
         "dead": FaultKind("Silent and drawing nothing; unconfigured if it returns"),
+        "miso_low": FaultKind("MISO is stuck low; the chip still obeys", weight=0.5),
+        "miso_high": FaultKind("MISO is stuck high, which reads as CTS", weight=0.5),
+        "blank_replies": FaultKind("CTS comes, but every reply is zeros", weight=0.5),
+        "frozen_replies": FaultKind("CTS comes, but every reply repeats the last", weight=0.5),
+        "power_up_hang": FaultKind("Falls back to its boot state, and POWER_UP hangs", weight=0.5),
+        "deaf": FaultKind("Hears nothing until SDN goes high", lasts=False, weight=0.2),
+        "no_streaming": FaultKind("The TX FIFO takes nothing during a frame", weight=0.5),
+        "wedged": FaultKind(
+            "A frame runs dry, and so does every later one until a reset", lasts=False, weight=0.5
+        ),
     }
     UNDRIVEN = 0x00
 
@@ -70,6 +81,8 @@ class Si4455Emulator(BytewiseChip):
         self._dead = self._no_cts = self._latched_up = False
         self._hung_command: bytes | None = None
         self._upset = False  # Reset by a fault, which the host cannot know of.
+        self._line = Miso()
+        self._held_opcode = self._held_count = 0
 
     def connect(self, mode: int, speed_hz: float) -> None:
         self._spi_byte_s = 8 / speed_hz
@@ -80,40 +93,20 @@ class Si4455Emulator(BytewiseChip):
         self._attentive = False
 
     def exchange(self, mosi: bytes, now_s: float) -> bytes:
-        core = self._core
-        count = len(mosi)
-        if now_s >= core.next_event_s:
-            core.catch_up(now_s)
-        if not self._attentive and not self._attends(now_s - count * self._spi_byte_s, now_s):
-            return bytes(count)
-        if core.state == SLEEP:
-            core.enter(SPI_ACTIVE, now_s)
+        miso = self._answer(mosi, now_s)
+        if self._line.faults or self._line.misled:
+            return bytes(self._as_read(mosi[0], place, byte) for place, byte in enumerate(miso))
+        return miso
 
-        opcode = mosi[0]
-        if opcode == READ_CMD_BUFF:
-            if self._no_cts or now_s - (count - 1) * self._spi_byte_s < self._cts_s:
-                return bytes(count)
-            miso = b"\0\xff" + self._reply
-            if count > len(miso):
-                miso = b"\0\xff" + self._reply.ljust(_REPLY_BYTES, _JUNK) * (count // 16 + 1)
-            return miso[:count]
-        if opcode == WRITE_TX_FIFO and core.setup.configured:
-            if not core.write_tx_fifo(mosi[1:], now_s):
-                self._blame_host(now_s, _OVERFLOW)
-        elif opcode == READ_RX_FIFO:
-            data = self._read_rx_fifo(count - 1)
-            self._check_rx_read(count - 1, len(data), now_s)
-            return b"\0" + data.ljust(count - 1, b"\0")
-        elif opcode in FRR_READS:
-            registers = core.fast_registers(now_s) * (count // 4 + 2)
-            return b"\0" + registers[FRR_READS.index(opcode) :][: count - 1]
-        elif self._hung_command or now_s - count * self._spi_byte_s < self._cts_s:
-            core.refuse(mosi, _TOO_SOON, now_s)
-        elif self._no_cts:
-            self._hung_command = mosi
-        else:
-            self._reply, self._cts_s = core.execute(mosi, now_s)
-        return bytes(count)
+    def select(self, now_s: float) -> None:
+        super().select(now_s)
+        self._held_opcode, self._held_count = 0, 0
+
+    def shift(self, byte: int, now_s: float) -> int:
+        place, self._held_count = self._held_count, self._held_count + 1
+        if place == 0:
+            self._held_opcode = byte
+        return self._as_read(self._held_opcode, place, super().shift(byte, now_s))
 
     def set_shutdown(self, high: bool, now_s: float) -> None:
         """Drive the SDN pin."""
@@ -158,23 +151,39 @@ class Si4455Emulator(BytewiseChip):
 
     def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
         self._core.catch_up(now_s)
-        if kind == "underflow":
-            self._core.force_underflow(now_s)
+        if kind not in self.FAULTS:
+            raise ValueError(f"the Si4455 has no fault {kind!r}")
+        if kind in Miso.KINDS:
+            self._line.faults.add(kind)
+            if kind == "frozen_replies":
+                self._line.frozen_reply = self._reply.ljust(_REPLY_BYTES, _JUNK)
+        elif kind in ("underflow", "wedged"):
+            self._core.force_underflow(now_s, wedges=kind == "wedged")
         elif kind == "no_cts":
             self._no_cts = self._core.underflow_excused = True
+        elif kind == "no_streaming":
+            self._core.streams = False
+        elif kind == "deaf":
+            self._core.receiver.deaf = True
         elif kind == "dead":
             self._dead = True
             self._reset(now_s)
-        elif kind not in self.FAULTS:
-            raise ValueError(f"the Si4455 has no fault {kind!r}")
-        elif self._shutdown_since_s is None:
-            self._upset = True
-            self._latched_up |= kind == "latch_up"
-            self._reset(now_s)
+        else:
+            self._core.crystal_runs &= kind != "power_up_hang"
+            if self._shutdown_since_s is None:
+                self._upset = True
+                self._latched_up |= kind == "latch_up"
+                self._reset(now_s)
 
     def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
         self._core.catch_up(now_s)
-        if kind == "no_cts":
+        if kind in Miso.KINDS:
+            self._line.faults.discard(kind)
+        elif kind == "no_streaming":
+            self._core.streams = True
+        elif kind == "power_up_hang":
+            self._core.crystal_runs = True
+        elif kind == "no_cts":
             self._no_cts = False
             if self._hung_command:
                 self._reply, self._cts_s = self._core.execute(self._hung_command, now_s)
@@ -184,6 +193,48 @@ class Si4455Emulator(BytewiseChip):
             self._dead = False
             self._upset = self._shutdown_since_s is None
             self._reset(now_s)
+
+    def _as_read(self, opcode: int, place: int, byte: int) -> int:
+        seen = self._line.read(opcode, place, byte)
+        if self._line.misled:
+            self._upset = self._core.underflow_excused = True
+        return seen
+
+    def _answer(self, mosi: bytes, now_s: float) -> bytes:
+        core = self._core
+        count = len(mosi)
+        if now_s >= core.next_event_s:
+            core.catch_up(now_s)
+        if not self._attentive and not self._attends(now_s - count * self._spi_byte_s, now_s):
+            return bytes(count)
+        if core.state == SLEEP:
+            core.enter(SPI_ACTIVE, now_s)
+
+        opcode = mosi[0]
+        if opcode == READ_CMD_BUFF:
+            if self._no_cts or now_s - (count - 1) * self._spi_byte_s < self._cts_s:
+                return bytes(count)
+            miso = b"\0\xff" + self._reply
+            if count > len(miso):
+                miso = b"\0\xff" + self._reply.ljust(_REPLY_BYTES, _JUNK) * (count // 16 + 1)
+            return miso[:count]
+        if opcode == WRITE_TX_FIFO and core.setup.configured:
+            if not core.write_tx_fifo(mosi[1:], now_s):
+                self._blame_host(now_s, _OVERFLOW)
+        elif opcode == READ_RX_FIFO:
+            data = self._read_rx_fifo(count - 1)
+            self._check_rx_read(count - 1, len(data), now_s)
+            return b"\0" + data.ljust(count - 1, b"\0")
+        elif opcode in FRR_READS:
+            registers = core.fast_registers(now_s) * (count // 4 + 2)
+            return b"\0" + registers[FRR_READS.index(opcode) :][: count - 1]
+        elif self._hung_command or now_s - count * self._spi_byte_s < self._cts_s:
+            core.refuse(mosi, _TOO_SOON, now_s)
+        elif self._no_cts:
+            self._hung_command = mosi
+        else:
+            self._reply, self._cts_s = core.execute(mosi, now_s)
+        return bytes(count)
 
     def _attends(self, start_s: float, now_s: float) -> bool:
         """Whether a transfer reaches the chip's logic at all."""
@@ -291,7 +342,7 @@ class Si4455Emulator(BytewiseChip):
 
     def _shut_down(self, now_s: float) -> None:
         self._core.catch_up(now_s)
-        self._latched_up = self._upset = False
+        self._latched_up = self._upset = self._line.misled = False
         self._reset(now_s, OFF)
 
     def _reset(self, now_s: float, state: int = SPI_ACTIVE) -> None:
@@ -307,5 +358,6 @@ class Si4455Emulator(BytewiseChip):
             self._draw(now_s, tables.LATCH_UP_A * tables.SUPPLY_V)
 
     def _blame_host(self, now_s: float, message: str) -> None:
-        if not self._upset or self._core.setup.configured:
+        """Unless it acted on a false reply, or could not know that the chip had been reset."""
+        if not self._line.misled and (not self._upset or self._core.setup.configured):
             self._violate(now_s, message)
