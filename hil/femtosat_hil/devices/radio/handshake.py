@@ -3,6 +3,7 @@
 from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.si4455_commands import Opcode
+from femtosat_drivers.si4455_diagnosis import no_cts
 from femtosat_hil.devices.checks import NotAllowedError
 from femtosat_hil.devices.radio.table import Radio
 
@@ -44,4 +45,4 @@ class RadioPort:
             if miso[1] == 0xFF:
                 return miso[2:]
             self._board.clock.sleep(0.5e-3)
-        raise DeviceError("the radio gives no CTS: check its supply, SDN and the SPI wires")
+        raise DeviceError(no_cts(miso))
