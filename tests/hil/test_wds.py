@@ -227,3 +227,21 @@ def test_a_header_is_compared_with_the_table():
 def test_rules_that_span_keys(keys, message):
     with pytest.raises(ValueError, match=message):
         Radio(**keys)
+
+
+SIGNS_OF_DIRECT_MODE = {
+    "comment": ("Manchester:", "D_source: 1    Manchester:"),
+    "length": ("PACKET_LENGTH 0xFF", "PACKET_LENGTH 0x00"),
+    "property": ("0x24, 0x01, 0x03, 0x41", "0x24, 0x01, 0x00, 0x0B"),
+}
+
+
+@pytest.mark.parametrize("sign", SIGNS_OF_DIRECT_MODE)
+def test_any_one_sign_of_direct_mode_is_a_warning(sign):
+    (warning,) = framing_warnings(edited(*SIGNS_OF_DIRECT_MODE[sign])) or [""]
+    assert "direct-mode project" in warning
+
+
+def test_a_header_that_names_the_fifo_as_its_source_is_no_warning():
+    header = edited("0x24, 0x01, 0x03, 0x41", "0x24, 0x01, 0x00, 0x03")
+    assert (header.source, framing_warnings(header)) == ("packet", [])

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
 
     header = load_header(args.header, args.patch)
     failures = header.failures()
-    frequency_hz, patch = header.frequency_hz, header.patch
+    frequency_hz, patch, length = header.frequency_hz, header.patch, header.packet_length
     rows = {
         "Chip": f"Si4455 {header.revision.name}" + ("" if header.stated_revision else " (assumed)"),
         "WDS version": header.wds_version,
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
         "Bit rate": header.bit_rate and f"{header.bit_rate:g} bit/s",
         "Deviation": header.deviation_hz and f"{header.deviation_hz / 1e3:g} kHz",
         "Manchester": {True: "on", False: "off", None: None}[header.manchester],
-        "Packet length": header.packet_length and f"{header.packet_length} bytes",
+        "Packet length": None if length is None else f"{length} bytes",
         "Patch": f"{len(patch)} commands" if patch else "none",
         "Array": f"{len(header.array)} bytes, checksum {array_checksum(header.array):04X}",
         "Not in a header": "preamble, sync word, CRC, length mode, power: check them in WDS",

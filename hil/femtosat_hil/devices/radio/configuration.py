@@ -87,7 +87,16 @@ def framing_warnings(header: Header) -> list[str]:
         warnings.append(f"the modulation is {header.modulation}, and our frames use 2GFSK")
     if header.manchester:
         warnings.append("Manchester coding is on, and our frames have none")
-    if header.packet_length not in (None, FRAME_BYTES):
+    if header.source not in (None, "packet"):
+        warnings.append(
+            f"it is a {header.source}-mode project, which sends nothing from the FIFO: "
+            "make a packet project in WDS"
+        )
+    elif header.packet_length == 0:
+        warnings.append(
+            "its packets are 0 bytes, as in a direct-mode project: make a packet project in WDS"
+        )
+    elif header.packet_length not in (None, FRAME_BYTES):
         warnings.append(f"its packets are {header.packet_length} bytes, and ours are {FRAME_BYTES}")
     pin_settings = (c for c in header.commands if c[0] == Opcode.GPIO_PIN_CFG and len(c) > 6)
     if any(pins[6] & 0x3F not in _SDO_MODES for pins in pin_settings):

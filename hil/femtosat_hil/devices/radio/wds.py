@@ -25,6 +25,8 @@ _PATCH = "SI446X_PATCH_CMDS"
 _PARAMETER = "RADIO_CONFIGURATION_DATA_"
 _MAX_NESTING = 8
 _MODULATIONS = {0: "CW", 1: "OOK", 2: "2FSK", 3: "2GFSK"}
+_SOURCES = {0: "packet", 1: "direct", 2: "pseudo-random"}
+_EZCONFIG_MODULATION = bytes([0x24, 0x00])
 _PATCH_OPCODES = {Opcode.PATCH_IMAGE, Opcode.PATCH_ARGS, *range(0xE0, 0xF0)}
 _SETUP_OPCODES = {
     Opcode.NOP,
@@ -60,6 +62,8 @@ class Header:
     channel_spacing_hz: float | None
     channel: int
     packet_length: int | None
+    source: str | None
+    """Where the bits on the air come from. Only "packet" is the FIFO."""
     redefined: tuple[str, ...]
     """Commands with a second, different definition, which was not used."""
 
@@ -181,8 +185,23 @@ def parse_header(text: str, patch_text: str | None = None) -> Header:
         channel_spacing_hz=inputs.number("fhst"),
         channel=_parameter("CHANNEL_NUMBER", macros) or 0,
         packet_length=_parameter("RADIO_PACKET_LENGTH", macros),
+        source=_source(commands, inputs),
         redefined=tuple(sorted(name for name in redefined if name.startswith("RF_"))),
     )
+
+
+def _source(commands: tuple[bytes, ...], inputs: "_Inputs") -> str | None:
+    """WDS's input comment states it, and so does EZCONFIG_MODULATION if the header sets that."""
+    stated = [
+        command[4] >> 3 & 0b11
+        for command in commands
+        if command[0] == Opcode.SET_PROPERTY
+        and len(command) > 4
+        and command[1:4:2] == _EZCONFIG_MODULATION
+    ][-1:]
+    if (number := inputs.number("D_source")) is not None:
+        stated.append(int(number))
+    return _SOURCES.get(max(stated), "unknown") if stated else None
 
 
 def _check_patch_size(text: str, macros: dict[str, str]) -> None:
