@@ -71,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
     suffix = "bin" if args.serial else "kiss"
     path = args.output or Path(f"capture-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.{suffix}")
     tally = Tally()
+    explained: set[str] = set()
     with (
         contextlib.closing(Capture(path)) as capture,
         contextlib.closing(_open_receiver(args)) as receiver,
@@ -86,6 +87,9 @@ def run(args: argparse.Namespace) -> int:
                     batch = receiver.read(0 if last_look else _POLL_S)
                     capture.append(batch.raw)
                     show(batch)
+                    for why in sorted(set(batch.restarts) - explained):
+                        _say(f"the radio was reset: {why}")
+                        explained.add(why)
         except EOFError:
             _say(f"{receiver.name} closed the connection")
         finally:

@@ -39,11 +39,13 @@ class Tally:
     other: int = 0
     records: int = 0
     missed: int = 0
+    restarts: int = 0
     satellites: set[int] = field(default_factory=set)
 
     def add(self, batch: Batch) -> None:
         self.size += len(batch.raw)
         self.missed += batch.missed
+        self.restarts += len(batch.restarts)
         for heard in batch.heard:
             if header := heard.frame.header:
                 self.good += 1
@@ -54,9 +56,10 @@ class Tally:
 
     def __str__(self) -> str:
         missed = f", FIFO overflows {self.missed}" if self.missed else ""
+        restarts = f", restarts {self.restarts}" if self.restarts else ""
         return (
             f"good frames {self.good}, others {self.other}, records {self.records}, "
-            f"satellites {len(self.satellites)}, bytes {self.size}{missed}"
+            f"satellites {len(self.satellites)}, bytes {self.size}{missed}{restarts}"
         )
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from femtosat_drivers.errors import DeviceError, FemtosatError
+from femtosat_drivers.si4455 import LONGEST_SILENCE_S, Si4455
 from femtosat_hil.bench import Bench
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.devices.radio.table import Radio
@@ -26,12 +27,14 @@ from femtosat_tools.listening.receiver import Batch, Heard
 _RECEIVE_TIMEOUT_S = 0.25
 _STOP_TIMEOUT_S = 5.0
 _MAX_BATCH_FRAMES = 256
+_SILENCE = f"it heard nothing for {LONGEST_SILENCE_S:g} s, and may have gone deaf"
 
 
 class _Report(NamedTuple):
-    payload: Payload | None
-    rssi_dbm: float | None
-    missed: int
+    payload: Payload | None = None
+    rssi_dbm: float | None = None
+    missed: int = 0
+    restarts: tuple[str, ...] = ()
 
 
 class RadioReceiver:
@@ -55,12 +58,14 @@ class RadioReceiver:
         if self._failure:
             raise self._failure
         heard: list[Heard] = []
+        restarts: list[str] = []
         raw, missed = b"", 0
         try:
             while len(heard) < _MAX_BATCH_FRAMES and self._pipe.poll(timeout_s):
                 report = self._next_message()
                 assert isinstance(report, _Report)
                 missed += report.missed
+                restarts += report.restarts
                 if payload := report.payload:
                     raw += as_kiss(payload)
                     frame = decode_frame(payload.data)
@@ -68,7 +73,7 @@ class RadioReceiver:
                 timeout_s = 0
         except FemtosatError as error:
             self._failure = error  # The frames before it are saved first.
-        return Batch(raw, heard, missed)
+        return Batch(raw, heard, missed, restarts)
 
     def close(self) -> None:
         self._pipe.close()
@@ -116,9 +121,29 @@ def _relay_frames(bench: Bench, channel: int | None, pipe: Connection) -> None:
     radio.start()
     radio.start_receive(channel)
     pipe.send(channel)
+    reports = _reports(radio, channel)
     while not pipe.poll():
-        overflows = radio.overflows
-        data = radio.receive(_RECEIVE_TIMEOUT_S)
-        if data or radio.overflows > overflows:
+        report = next(reports)
+        if report.payload or report.missed or report.restarts:
+            pipe.send(report)
+
+
+def _reports(radio: Si4455, channel: int) -> Iterator[_Report]:
+    """One for each wait. A chip that fails is reset, and given up if that does not mend it."""
+    just_failed = False
+    while True:
+        overflows, restarts = radio.overflows, radio.restarts
+        try:
+            data = radio.receive(_RECEIVE_TIMEOUT_S)
+        except DeviceError as error:
+            if just_failed:
+                raise
+            just_failed = True
+            radio.start()
+            radio.start_receive(channel)
+            yield _Report(restarts=(str(error),))
+        else:
+            just_failed = False
             payload = Payload(data, time.time()) if data else None
-            pipe.send(_Report(payload, radio.rssi_dbm, radio.overflows - overflows))
+            silences = (_SILENCE,) * (radio.restarts - restarts)
+            yield _Report(payload, radio.rssi_dbm, radio.overflows - overflows, silences)

@@ -19,6 +19,8 @@ class Batch(NamedTuple):
     heard: Sequence[Heard] = ()
     missed: int = 0
     """How often the receiver was read too late and dropped frames."""
+    restarts: Sequence[str] = ()
+    """Why the receiver was reset, each time that it was."""
 
 
 class Receiver(Protocol):
