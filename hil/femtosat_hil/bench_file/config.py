@@ -11,7 +11,7 @@ from femtosat_hil.config.faults import Fault
 from femtosat_hil.config.section import Backend
 from femtosat_hil.config.tables import Mission
 from femtosat_hil.devices.accelerometers.table import Accelerometers
-from femtosat_hil.devices.clashes import clashes
+from femtosat_hil.devices.clashes import clashes, fights
 from femtosat_hil.devices.contract import Devices
 from femtosat_hil.devices.flash.table import Flash
 from femtosat_hil.devices.gnss.table import Gnss
@@ -46,7 +46,8 @@ class BenchConfig(Mission, frozen=True):
 
     def check_wiring(self) -> None:
         """Between our own devices a clash is only a warning: release 1.0 flew such files unless
-        both were real, which the host's buses refuse."""
+        both were real, which the host's buses refuse. A fight cannot wait for them, as an output
+        is driven from the moment it is opened."""
         plugins = {kind.name for kind in self.plugins}
         for name in plugins:
             if (backend := self.devices[name].backend) not in get_args(Backend):
@@ -54,6 +55,8 @@ class BenchConfig(Mission, frozen=True):
         for clash in clashes(self.devices) if plugins else ():
             if clash.devices & plugins:
                 raise InputError(clash.message)
+        if fight := next(fights(self.devices), None):
+            raise InputError(fight)
 
     def warnings(self) -> list[str]:
         """What is doubtful in the file, though it can be flown."""

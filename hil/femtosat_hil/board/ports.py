@@ -15,6 +15,7 @@ BUS_PINS = {
     "/dev/ttyAMA0": {14: "TX", 15: "RX"},
 }
 """The header pins of a Raspberry Pi's buses, by how their nodes' names begin."""
+_DRIVEN_BY_CHIPS = ("MISO", "SDA", "RX")
 
 
 class _Port(msgspec.Struct, frozen=True, tag=True):
@@ -76,13 +77,18 @@ class Output(_Pin, frozen=True):
     CALLS = ("set",)
 
 
-class Input(_Pin, frozen=True):
+class _DrivenPin(_Pin, frozen=True):
+    fixed_gpio: int | None = None
+    """Where the chip's own board wires it, so that it is driven there even if `gpio` is None."""
+
+
+class Input(_DrivenPin, frozen=True):
     """An `InputPin`. Emulated, it asks `level(now_s)`, which returns a `Level`."""
 
     CALLS = ("is_high", "wait_for")
 
 
-class Pulse(_Pin, frozen=True):
+class Pulse(_DrivenPin, frozen=True):
     """A `PulseInput`. Emulated, it asks `take(now_s)` for the newest edge since the last call."""
 
     CALLS = ("take_edge",)
@@ -110,6 +116,16 @@ def header_pin(port: Port) -> tuple[int | None, str]:
     if isinstance(port, Spi):
         return port.select_gpio, "select_gpio"
     return (port.gpio, port.key) if isinstance(port, Pin) else (None, "")
+
+
+def driven_pins(port: Port) -> dict[int, str]:
+    """The signals that a real chip at the far end puts out, by pin, read or not."""
+    if isinstance(port, Output):
+        return {}
+    if isinstance(port, Input | Pulse):
+        gpio = port.fixed_gpio if port.gpio is None else port.gpio
+        return {} if gpio is None else {gpio: port.label or port.name}
+    return {gpio: name for gpio, name in bus_pins(port.node).items() if name in _DRIVEN_BY_CHIPS}
 
 
 def bus_pins(node: str) -> dict[int, str]:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from femtosat_hil.board.ports import Pin, bus_pins, claims, header_pin
+from femtosat_hil.board.ports import Pin, bus_pins, claims, driven_pins, header_pin
 from femtosat_hil.devices.contract import Devices
 
 _RESERVED_PORTS = ("clock", "supervisor", "mark")
@@ -45,3 +45,18 @@ def clashes(devices: Devices) -> Iterator[Clash]:
             signal = f"{bus_pins(bus.node)[gpio]} of {other}'s {bus.node}"
             message = f"{one}.{key} is GPIO {gpio}, which is {signal}; choose a free pin"
             yield Clash({one, other}, message)
+
+
+def fights(devices: Devices) -> Iterator[str]:
+    """Where a real device is given a pin that a real chip drives, which can damage either end."""
+    real = [(name, port) for name, port in devices.ports() if devices[name].backend == "real"]
+    for (one, port), (other, source) in itertools.permutations(real, 2):
+        gpio, key = header_pin(port)
+        if gpio is None or (signal := driven_pins(source).get(gpio)) is None:
+            continue
+        source_gpio, source_key = header_pin(source)
+        taken = f"{one}.{key} is"
+        if source_gpio == gpio:
+            taken = f"{other}.{source_key} and {one}.{key} are both"
+        driver = f"a real chip drives ({signal} of {other})"
+        yield f"{taken} GPIO {gpio}, which {driver}; choose a free pin"

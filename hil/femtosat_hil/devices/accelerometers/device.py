@@ -46,7 +46,7 @@ class AccelerometersDevice(Device[Accelerometers]):
         yield Spi("adc", table.spi, 1, table.spi_hz, table.select_gpio)
         yield Output("adc_reset", table.reset_gpio, "reset_gpio", "RESET")
         yield Output("accelerometer_power", table.power_gpio, "power_gpio", "accelerometer supply")
-        yield Input("adc_drdy", table.drdy_gpio, "drdy_gpio", "DRDY")
+        yield Input("adc_drdy", table.drdy_gpio, "drdy_gpio", "DRDY", fixed_gpio=17)  # On the HAT.
 
     def emulate(self, surroundings: Surroundings) -> Emulation:
         sensors, adc = _chips(self.table, self.mission.axes, surroundings)
