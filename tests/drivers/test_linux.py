@@ -227,3 +227,32 @@ def test_a_line_that_fails_gives_device_errors(pi):
         pi.header.lines[24].error = pi.header.lines[27].error = errno.ENODEV
         assert "GPIO 24 failed" in complaint(pin.set, False)
         assert "GPIO 27 failed" in complaint(pps.take_edge)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "mode", "setting", "remedy"),
+    [
+        ("cshigh", 1, "to clear cshigh", "overlay"),
+        ("lsbfirst", 0, "to clear lsbfirst", "overlay"),
+        ("mode", 1, "mode 1", "SPI0"),
+        ("mode", 2, "mode 2", "dmesg"),
+        ("bits_per_word", 1, "8 bits per word", "dmesg"),
+        ("max_speed_hz", 1, "a clock of 1000000 Hz", "spi_hz"),
+    ],
+)
+def test_a_setting_that_spidev_refuses_is_named(
+    monkeypatch, tmp_path, attribute, mode, setting, remedy
+):
+    class SpiDev:
+        cshigh = no_cs = lsbfirst = threewire = loop = True
+        open_path = close = lambda *_: None
+
+        def __setattr__(self, name, value):
+            if name == attribute:
+                raise OSError(errno.EINVAL, "")
+
+    monkeypatch.setitem(sys.modules, "spidev", types.SimpleNamespace(SpiDev=SpiDev))
+    (node := tmp_path / "spi").touch()
+    refusal, advice = complaint(LinuxSpi, str(node), mode, 1e6).splitlines()
+    assert refusal == f"{node} refuses {setting}: Invalid argument"
+    assert remedy in advice

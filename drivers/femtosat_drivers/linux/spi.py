@@ -4,6 +4,7 @@ import contextlib
 import errno
 import struct
 from array import array
+from collections.abc import Iterator
 
 from femtosat_drivers.bus import check_spi_call
 from femtosat_drivers.errors import DeviceError
@@ -22,6 +23,7 @@ _OVERLAYS = {
     "/dev/spidev1.1": "spi1-2cs,cs0_pin=16,cs1_pin=12",
 }
 _UNWANTED_FLAGS = ("cshigh", "no_cs", "lsbfirst", "threewire", "loop")
+_DMESG = "See 'dmesg' for the controller's reason."
 
 
 class LinuxSpi:
@@ -79,20 +81,26 @@ class LinuxSpi:
     def configure(self, mode: int, speed_hz: float, /) -> None:
         """Set everything, since the node keeps whatever its last user left."""
         spi, speed_hz = self._spi, round(speed_hz)
-        try:
-            for flag in _UNWANTED_FLAGS:
+        for flag in _UNWANTED_FLAGS:
+            with self._naming(f"to clear {flag}", f"Check the bus's overlay in {CONFIG_TXT}."):
                 if getattr(spi, flag):
                     setattr(spi, flag, False)
+        remedy = (
+            "SPI1 of a Pi 4 has no mode 1 or 3: move this chip to SPI0." if mode & 1 else _DMESG
+        )
+        with self._naming(f"mode {mode}", remedy):
             spi.mode = mode
+        with self._naming("8 bits per word", _DMESG):
             spi.bits_per_word = 8
+        with self._naming(f"a clock of {speed_hz} Hz", "Try a lower spi_hz."):
             spi.max_speed_hz = speed_hz
+
+    @contextlib.contextmanager
+    def _naming(self, setting: str, remedy: str) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
-            remedy = "Try a lower clock."
-            if mode & 1:
-                remedy = "SPI1 of a Pi 4 has no mode 1 or 3: move this chip to SPI0."
-            raise DeviceError(
-                f"{self._path} refuses mode {mode} at {speed_hz} Hz: {cause(error)}\n{remedy}"
-            ) from None
+            raise DeviceError(f"{self._path} refuses {setting}: {cause(error)}\n{remedy}") from None
 
     def _message(self, data: bytes, *, hold: bool) -> bytes:
         """spidev has no call that sets cs_change, so this goes to the kernel directly."""
@@ -113,7 +121,7 @@ class LinuxSpi:
         return received.tobytes()
 
     def _failed(self, error: OSError) -> DeviceError:
-        remedy = "See 'dmesg' for the controller's reason."
+        remedy = _DMESG
         if error.errno == errno.EMSGSIZE:
             remedy = "Remove spidev.bufsiz from cmdline.txt, or make it 4096 or more."
         return DeviceError(f"a transfer on {self._path} failed: {cause(error)}\n{remedy}")
