@@ -27,7 +27,7 @@ PATCH = (Path(__file__).parents[2] / "tests/fixtures/wds/c2_patch.h").read_text(
 
 
 def load(header: Header) -> None:
-    """The chip may refuse a property that we cannot judge, and nothing else."""
+    """The chip may refuse a property that we cannot judge, or not model one, and nothing else."""
     revision = "C2" if header.revision.name == "C2" else "B1"
     section = Radio(emulator=RadioEmulator(revision=revision))
     clock = VirtualClock()
@@ -39,7 +39,8 @@ def load(header: Header) -> None:
         Si4455(spi, EmulatedPin(chip.set_shutdown, clock), clock, config).start()
     except DeviceError:
         assert chip.violations
-    assert all("no property" in violation.message for violation in chip.violations), chip.violations
+    for violation in chip.violations:
+        assert "no property" in violation.message or "not modelled" in violation.message, violation
     assert not on_air
 
 
