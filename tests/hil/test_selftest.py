@@ -166,6 +166,8 @@ BREAKAGES = [
     broken("radio.revision", do=radio_reply(0x01, 7, 2)),
     broken("radio.resting_state", do=radio_reply(0x33, 0, 8)),
     broken("radio.listening_state", do=radio_reply(0x33, 0, 2)),
+    broken("radio.short_frame", do=radio_reply(0x15, 1, 60)),
+    broken("radio.long_frame", tables=fault("radio.no_streaming")),
     broken("radio.underflows", tables=fault("radio.underflow")),
     broken("radio.frame_time", do=faster_header),
     broken("host.tick_jitter", when="radio.frame_time", do=stall_soon(0.03)),
@@ -273,7 +275,7 @@ def test_an_interrupt_leaves_the_sector_blank():
     ("keys", "first_skipped", "remedy"),
     [
         ({}, "radio.resting_state", "radio.header"),
-        (HEADER, "radio.underflows", "allow_transmit"),
+        (HEADER, "radio.short_frame", "allow_transmit"),
         (HEADER | {"allow_transmit": True}, None, None),
     ],
 )
@@ -283,7 +285,7 @@ def test_a_real_radio_transmits_only_when_allowed(keys, first_skipped, remedy):
     frames = frames_sent(bench)
     results = run(bench)
     assert next(iter(other_than_pass(results)), None) == first_skipped
-    assert len(frames) == (0 if remedy else 1)
+    assert len(frames) == (0 if remedy else 2)
     if remedy:
         assert results[first_skipped].outcome == "SKIP"
         assert remedy in results[first_skipped].message

@@ -11,7 +11,7 @@ import pytest
 from plugin_rig import install_example
 from script_rig import TEMP_K, fly, printed
 
-PINS = {"accelerometers": {"drdy_gpio": 17}, "radio": {"irq_gpio": 25}}
+PINS = {"radio": {"irq_gpio": 25}}
 ADAFRUIT = ("adafruit_tmp117", "adafruit_bus_device", "adafruit_register")
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from typing import Any
 
 from femtosat_drivers.board import Board
 from femtosat_hil.computer.program import Child, Program
@@ -21,7 +22,7 @@ class Script(Program):
 
     def start(self, child: Child, board: Board) -> None:
         link = child.far_replies, child.far_requests
-        setup = {"link": link, "connections": layout_of(board).stored()}
+        setup = {"link": link, "connections": _as_wired(layout_of(board).stored())}
         setup |= {name: float(self.facts[name]) for name in ("watchdog_s", "start_unix_s")}
         child.start(
             [sys.executable, "-P", "-u", "-m", str(__package__), self.name],
@@ -30,3 +31,13 @@ class Script(Program):
             pass_fds=link,
             env=os.environ | {SETUP_VARIABLE: json.dumps(setup), "PYTHONHASHSEED": "0"},
         )
+
+
+def _as_wired(connections: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A script finds a pin where the chip's own board puts it, unless the bench moves it."""
+    ports = [connection["port"] for connection in connections]
+    taken = {port.get(key) for port in ports for key in ("gpio", "select_gpio")}
+    for port in ports:
+        if port.get("fixed_gpio") not in taken and port.get("gpio") is None:
+            port["gpio"] = port["fixed_gpio"]
+    return connections
