@@ -85,6 +85,31 @@ def test_accel_works_through_spikes_gaps_and_a_sleeping_receiver(world, flight):
     check(table, world, rows=100, within=0.05, below_km=200)
 
 
+@pytest.mark.parametrize("frozen_s", [0, 60])
+def test_accel_leaves_out_what_was_calibrated_on_a_stale_temperature(world, flight, frozen_s):
+    """As release 1.0 flew it, the acceleration drifts on while the temperature is missing."""
+    since_s = ROW % 1200 - 630
+    stale = since_s.is_between(0, 211)
+    held_k = pl.when(~stale).then("temp_k").forward_fill()
+    records = flight[0].with_columns(
+        accel_m_s2=pl.col("accel_m_s2") + pl.when(stale).then(4e-5 * since_s).otherwise(0),
+        temp_k=pl.when(~stale | (since_s < frozen_s)).then(held_k),
+    )
+    spoilt = (ROW % 20).is_between(10, 14)
+    housekeeping = flight[1].with_columns(pl.col("accel_x_m_s2") + spoilt * 2e-4)
+    warnings = []
+    table = from_accel(records, housekeeping, warn=warnings.append)
+    check(table, world, rows=100, within=0.05, below_km=200)
+    assert table.equals(from_accel(records, flight[1])), "no mean of a stale second is used"
+    assert any("missing or frozen" in warning for warning in warnings)
+
+
+def test_accel_tells_no_temperature_on_board_from_a_file_without_the_column(flight):
+    records = flight[0].tail(3000)
+    assert from_accel(records.with_columns(temp_k=None)).is_empty()
+    assert from_accel(records.drop("temp_k"))["density_kg_m3"].count() > 10
+
+
 @pytest.mark.parametrize(
     ("body", "axes", "spin_deg_s"), [({"spin_deg_s": 41}, 3, 41), ({"stabilised": True}, 1, None)]
 )

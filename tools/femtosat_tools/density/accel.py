@@ -20,6 +20,7 @@ from femtosat_tools.density.rows import (
     each_satellite,
     ignore,
 )
+from femtosat_tools.density.stale import without_stale
 
 _TARGET_SIGMA = 0.01
 _SCALE_SIGMA = 0.003
@@ -48,6 +49,7 @@ def from_accel(
 
     def retrieve(satellite: int, own: pl.DataFrame, warn: Warn) -> list[Row]:
         own_means = means.filter(pl.col("satellite").fill_null(0) == satellite)
+        own, own_means = without_stale(own, own_means, warn)
         seconds = usable_seconds(own, model, warn)
         pieces = _pieces(seconds) if seconds else ()
         return [row for piece in pieces for row in _retrieve(piece, own_means, model, warn)]

@@ -25,7 +25,9 @@ _LAST_GPS_S = 3.78e9
 def read_records(path: str | PathLike[str]) -> pl.DataFrame:
     """The columns of a records file that the retrievals use."""
     sheet = read_sheet(Path(path), "records file", POSITION)
-    numbers = map(sheet.numbers, ("accel_m_s2", "temp_k", *POSITION))
+    # A file without the column does not say that the temperature was missing on board.
+    temp = ["temp_k"] if "temp_k" in sheet else []
+    numbers = map(sheet.numbers, ("accel_m_s2", *temp, *POSITION))
     return pl.DataFrame([_satellites(sheet), _times(sheet, path), *numbers, sheet.text("flags")])
 
 
