@@ -12,6 +12,7 @@ from typing import Literal
 from femtosat_drivers.bus import OutputPin, SpiDevice
 from femtosat_drivers.clock import Clock
 from femtosat_drivers.errors import DeviceError, InputError
+from femtosat_drivers.stuck_line import stuck_line
 
 __all__ = [
     "AXIS_CHANNELS",
@@ -172,7 +173,7 @@ class Ads1263:
         if (reply[2] + reply[3] + reply[4] + reply[5] + _CHECKSUM_SEED) & 0xFF != checksum:
             raise ChecksumError(
                 f"the ADC's result fails its checksum ({reply[1:7].hex(' ')}): "
-                "check its supply and MISO, or lower the SPI clock"
+                + (stuck_line("MISO", reply) or "check its supply and MISO, or lower the SPI clock")
             )
         if status & _STATUS_CHECKED != _STATUS_GOOD or not channel_was_known:
             raise _status_error(status)
@@ -202,11 +203,12 @@ class Ads1263:
         self._clock.sleep(_REFERENCE_SETTLING_S)
 
     def _check_id(self) -> None:
-        identity, power = self._read_registers(Register.ID, 2)
+        identity, power = reply = self._read_registers(Register.ID, 2)
         # The ADS1262, device 0, does as well. POWER tells it from a line that reads all zeros.
         if identity >> 5 > 1 or not power & _POWER_INTREF:
+            cause = stuck_line("MISO", reply) or "it is another part"
             raise DeviceError(
-                f"no ADS1263 answers (id {identity:#04x}): "
+                f"no ADS1263 answers (id {identity:#04x}): {cause}; "
                 "check its supplies, chip select, MISO and reset pin"
             )
 

@@ -10,6 +10,7 @@ from typing import Final
 from femtosat_drivers.bus import SpiDevice
 from femtosat_drivers.clock import Clock
 from femtosat_drivers.errors import DeviceError
+from femtosat_drivers.stuck_line import stuck_line
 
 __all__ = ["M25P64", "Status"]
 
@@ -82,7 +83,7 @@ class M25P64:
         if found != self.JEDEC_ID:
             raise DeviceError(
                 f"the flash's id is {found.hex(' ')}, not an M25P64's {self.JEDEC_ID.hex(' ')}: "
-                "check the part, its supply, chip select and MISO"
+                + (stuck_line("MISO", found) or "check the part, its supply, chip select and MISO")
             )
         self._transfer(_WREN)
         status = self.read_status()
@@ -203,8 +204,10 @@ class M25P64:
 
 
 def _impossible(status: int) -> DeviceError:
+    cause = stuck_line("MISO", bytes([status])) or "no M25P64 has that status"
     return DeviceError(
-        f"the flash does not answer (status {status:#04x}): check its supply, chip select and MISO"
+        f"the flash does not answer (status {status:#04x}): {cause}; "
+        "check its supply, chip select and MISO"
     )
 
 

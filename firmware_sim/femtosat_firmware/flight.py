@@ -6,7 +6,7 @@ is left of it goes to whichever task has work. No task waits for anything longer
 
 from collections.abc import Callable
 
-from femtosat_drivers.board import Board
+from femtosat_drivers.board import Board, ResetCause
 from femtosat_drivers.m25p64 import M25P64
 from femtosat_firmware.backlog import Backlog
 from femtosat_firmware.downlink import Downlink
@@ -55,8 +55,9 @@ class FlightSoftware:
         self._calibration_id = settings.sensors.calibration.id
         self._reported_boot_gps_s: float | None = None
         self._seconds_passed = 0
+        was_powered = self._reset_cause is ResetCause.WATCHDOG
         self.time = Timekeeper(clock, board.pps)
-        self.sensors = Sensors(board, settings.sensors, watchdog)
+        self.sensors = Sensors(board, settings.sensors, watchdog, was_powered, self._retract)
         self.navigator = Navigator(board, settings.gnss, self.time, watchdog)
         self.transmitter = Transmitter(board, settings.downlink, satellite)
         self.recorder = Recorder(
@@ -120,7 +121,7 @@ class FlightSoftware:
 
     def _device_health(self) -> dict[str, Health]:
         """Each fitted device, by its name in housekeeping."""
-        thermometers = zip(AXES, self.sensors.thermometers, strict=False)
+        thermometers = zip(AXES, self.sensors.thermometers.each, strict=False)
         return {
             "adc": self.sensors.health,
             **{f"thermometer_{axis}": thermometer.health for axis, thermometer in thermometers},
@@ -155,8 +156,13 @@ class FlightSoftware:
             status[f"{device}_resets"] = health.resets if health else 0
         return status
 
+    def _retract(self, seconds: int) -> None:
+        self.recorder.minutes.retract(self.time.ticks - seconds)
+
     def _store(self, measurement: Measurement) -> None:
         time, recorder = self.time, self.recorder
+        if self.sensors.disowned:
+            measurement = measurement._replace(accel_m_s2=None, axes_m_s2=None)
         record = self._stamp(measurement).pack()
         if self._on_record is not None:
             self._on_record(record, time.tick_s)

@@ -21,10 +21,7 @@ class Minutes:
         self.count = 0
         self.end_tick = 0
         """When the newest finished minute ended."""
-        self._accel_sums = [0.0, 0.0, 0.0]
-        self._accel_counts = [0, 0, 0]
-        self._temp_sums = [0.0, 0.0, 0.0]
-        self._temp_counts = [0, 0, 0]
+        self._begin_minute()
 
     def add(self, measurement: Measurement, tick: int) -> None:
         for axis, accel_m_s2 in enumerate(measurement.axes_m_s2 or ()):
@@ -40,12 +37,23 @@ class Minutes:
     def packed(self) -> int:
         """All ten slots, oldest first, with the unfilled ones marked missing."""
         bits = int.from_bytes(self._finished) & (1 << self.count * MINUTE_BITS) - 1
-        for _ in range(MINUTES - self.count):
-            bits = bits << MINUTE_BITS | pack_fields(MINUTE_FIELDS, _EMPTY_MINUTE)
-        return bits
+        return _with_empty_minutes(bits, MINUTES - self.count)
 
     def clear(self) -> None:
         self.count = 0
+
+    def retract(self, since_tick: int) -> None:
+        """Mark as missing each minute still held that has a second from `since_tick` on."""
+        spoilt = min(max((self.end_tick - since_tick) // 60 + 1, 0), MINUTES)
+        bits = int.from_bytes(self._finished) >> spoilt * MINUTE_BITS
+        self._finished[:] = _with_empty_minutes(bits, spoilt).to_bytes(len(self._finished))
+        self._begin_minute()
+
+    def _begin_minute(self) -> None:
+        self._accel_sums = [0.0, 0.0, 0.0]
+        self._accel_counts = [0, 0, 0]
+        self._temp_sums = [0.0, 0.0, 0.0]
+        self._temp_counts = [0, 0, 0]
 
     def _finish_minute(self) -> None:
         counts = dict(_EMPTY_MINUTE)
@@ -55,9 +63,14 @@ class Minutes:
                 counts[f"accel_{axis}"] = min(max(mean, -_MEAN_LIMIT), _MEAN_LIMIT)
             if self._temp_counts[n] >= _MIN_SECONDS:
                 counts[f"temp_{axis}"] = temp_count(self._temp_sums[n] / self._temp_counts[n])
-            self._accel_sums[n] = self._temp_sums[n] = 0.0
-            self._accel_counts[n] = self._temp_counts[n] = 0
+        self._begin_minute()
         bits = int.from_bytes(self._finished) << MINUTE_BITS | pack_fields(MINUTE_FIELDS, counts)
         self._finished[:] = (bits & (1 << _ALL_BITS) - 1).to_bytes(len(self._finished))
         self.count = min(self.count + 1, MINUTES)
         self.end_tick += 60
+
+
+def _with_empty_minutes(bits: int, count: int) -> int:
+    for _ in range(count):
+        bits = bits << MINUTE_BITS | pack_fields(MINUTE_FIELDS, _EMPTY_MINUTE)
+    return bits

@@ -228,4 +228,5 @@ class Recorder:
         self._open.renumber(found.science_sequence)
         self.boot_count = found.status["boot_count"] % MAX_BOOT + 1 if found.status else 1
         if found.status:
+            self._ring.landmark = found.status["log_position"]
             self._backlog.restore(found.status)

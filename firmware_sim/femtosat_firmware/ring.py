@@ -12,7 +12,10 @@ from femtosat_firmware.page import BLANK_PAGE, CODEWORD_BYTES, PAGE_BYTES, PAGES
 _BAD_PAGES_TO_SKIP_A_SECTOR = 3
 _BAD_SECTORS_TO_GIVE_UP = 3
 _MAX_SECTORS_SKIPPED = 8
-_BLANK_PARITY = BLANK_PAGE[PACKET_BYTES:CODEWORD_BYTES]
+_PARITY_BYTES = CODEWORD_BYTES - PACKET_BYTES
+_SPARE_ADDRESS = M25P64.SIZE_BYTES - M25P64.SECTOR_BYTES
+"""The self-test's sector, which it leaves blank."""
+_GLANCE_BYTES = 16
 
 
 class UnwritableError(DeviceError):
@@ -32,6 +35,9 @@ class Ring:
         self.erasing = False
         """Nothing can be read or programmed meanwhile."""
         self.bad_sectors = 0
+        self.landmark: int | None = None
+        """A page known to hold a packet. If it reads as one byte repeated, the reads are stuck."""
+        self._reads_doubted = self._spare_erased = False
         self._erase_deadline_s = 0.0
         self._bad_pages_in_a_row = 0
         self._bad_sectors_in_a_row = 0
@@ -47,22 +53,34 @@ class Ring:
         self._flash.probe()
         if self._flash.protected_sectors():  # It outlives power cuts, and nobody else can lift it.
             self._flash.protect(0)
+        if self._reads_doubted and self._reads_are_stuck():
+            # With no log to go by, the chip may truly be full of one byte. An erase will tell.
+            if self.landmark is None and not self._spare_erased:
+                self._spare_erased = True
+                self._flash.start_sector_erase(_SPARE_ADDRESS)
+            raise DeviceError("the flash still reads the same everywhere")
+        self._reads_doubted = False
 
     def wait_until_idle(self) -> None:
         self._flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
 
     def read(self, position: int, offset: int, count: int) -> bytes:
-        return self._flash.read(position % self._pages * PAGE_BYTES + offset, count)
+        address = position % self._pages * PAGE_BYTES + offset
+        data = self._flash.read(address, count)
+        if offset >= PACKET_BYTES:  # A packet may have a run of one byte, but parity has none.
+            self._confirm_if_uniform(address, data)
+        return data
 
     def read_surely(self, position: int, count: int) -> bytes:
         """The start of a page, for decisions that a momentarily dead chip must not sway."""
         data = self.read(position, 0, count)
         self.confirm_reads()
+        self._confirm_if_uniform(position % self._pages * PAGE_BYTES, data)
         return data
 
     def has_parity(self, position: int) -> bool:
         """False for a page that was skipped, or left open by a reset."""
-        return self.read(position, PACKET_BYTES, len(_BLANK_PARITY)) != _BLANK_PARITY
+        return not _is_uniform(self.read(position, PACKET_BYTES, _PARITY_BYTES))
 
     def confirm_reads(self) -> None:
         """A dead or busy chip reads as blank with no error, so check that it is neither."""
@@ -72,6 +90,8 @@ class Ring:
     def erase_head_sector(self) -> bool:
         """Start the erase, or see how it is going. Never waits; True once it has ended."""
         if not self.erasing:
+            if self.landmark is not None and not self.tail <= self.landmark < self.head:
+                self.landmark = None
             self._flash.start_sector_erase(self.head % self._pages * PAGE_BYTES)
             self._erase_deadline_s = self._clock.now() + M25P64.SECTOR_ERASE_TIMEOUT_S
             self.erasing = True
@@ -86,16 +106,33 @@ class Ring:
         """Program part of the head page and read it back. If False, the head has moved on to
         another page and the caller starts again there."""
         address = self.head % self._pages * PAGE_BYTES + offset
-        if offset or self._flash.read(address, PAGE_BYTES) == BLANK_PAGE:
+        if offset or (found := self._flash.read(address, PAGE_BYTES)) == BLANK_PAGE:
             self._flash.program(address, data)
-            if self._flash.read(address, len(data)) == data:
+            if (found := self._flash.read(address, len(data))) == data:
                 return True
+        self._confirm_if_uniform(address, found)
         self._abandon_page()
         return False
 
     def finish_page(self) -> None:
+        self.landmark = self.head
         self.head += 1
         self._bad_pages_in_a_row = self._bad_sectors_in_a_row = 0
+
+    def _confirm_if_uniform(self, address: int, data: bytes) -> None:
+        """One byte repeated is what a stuck MISO gives, and its status may well say "idle"."""
+        if not _is_uniform(data) or (self.landmark is None and data[0] == 0xFF):
+            return
+        # The second look is for a line that came free just after the first.
+        if self._reads_are_stuck() or self._flash.read(address, len(data)) != data:
+            self._reads_doubted = True
+            raise DeviceError(f"the flash reads {data[0]:#04x} whatever it holds")
+
+    def _reads_are_stuck(self) -> bool:
+        if self.landmark is not None:
+            return _is_uniform(self.read(self.landmark, 0, _GLANCE_BYTES))
+        spare = self._flash.read(_SPARE_ADDRESS, _GLANCE_BYTES)
+        return _is_uniform(spare) and spare[0] != 0xFF
 
     def _abandon_page(self) -> None:
         # A sector is not to blame for a chip that has stopped answering.
@@ -113,3 +150,7 @@ class Ring:
             self.bad_sectors += 1
         if self._bad_sectors_in_a_row >= _BAD_SECTORS_TO_GIVE_UP:
             raise UnwritableError("sector after sector refuses to be written")
+
+
+def _is_uniform(data: bytes) -> bool:
+    return data.count(data[0]) == len(data)

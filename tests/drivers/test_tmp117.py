@@ -7,11 +7,12 @@ from femtosat_drivers.tmp117 import Tmp117
 
 
 class CannedBus:
-    def __init__(self, reply):
+    def __init__(self, reply, identity=None):
         self.reply = bytes.fromhex(reply)
+        self.identity = bytes.fromhex(identity or reply)
 
     def transfer(self, address, data, read_count):
-        return self.reply[:read_count]
+        return (self.identity if data == b"\x0f" else self.reply)[:read_count]
 
 
 @pytest.fixture
@@ -26,7 +27,37 @@ def rig():
     [("0c80", 298.15), ("f380", 248.15), ("ffff", 273.1421875), ("8000", None)],
 )
 def test_results(result, temp_k):
-    assert Tmp117(CannedBus(result), 0x48).read_k() == pytest.approx(temp_k)
+    assert Tmp117(CannedBus(result, identity="0117"), 0x48).read_k() == pytest.approx(temp_k)
+
+
+@pytest.mark.parametrize(("reply", "level"), [("0000", "low"), ("ffff", "high")])
+def test_a_stuck_line_is_not_a_temperature(reply, level):
+    with pytest.raises(DeviceError, match=f"SDA is stuck {level}"):
+        Tmp117(CannedBus(reply), 0x48).read_k()
+
+
+def test_a_challenge_leaves_no_trace_in_the_readings_and_a_frozen_chip_fails_it(rig):
+    rig.read_k()
+    rig.thermometer.challenge()
+    assert [rig.read_k(), rig.read_k()] == pytest.approx([293.19] * 2, abs=0.015)
+    rig.start("frozen")
+    rig.thermometer.challenge()
+    with pytest.raises(DeviceError, match="does not convert"):
+        rig.read_k()
+    assert rig.violations() == []
+
+
+def test_a_challenge_that_the_chip_did_not_take_is_an_error():
+    with pytest.raises(DeviceError, match="ignores a write"):
+        Tmp117(CannedBus("0c80"), 0x48).challenge()
+
+
+def test_sda_held_low_acknowledges_every_address_and_nothing_is_heard(rig):
+    rig.start("sda_low")
+    assert [rig.i2c.transfer(address, b"\x0f", 2) for address in (0x1C, 0x49)] == [bytes(2)] * 2
+    rig.send("07 ff00")
+    rig.end("sda_low")
+    assert rig.send("07", 2) == "0000"
 
 
 def test_any_revision_will_do_but_no_other_chip():

@@ -66,12 +66,22 @@ class FaultKind(NamedTuple):
     """What each value of `index` may also be called."""
 
 
+def miso_level(fault_kinds: Iterable[str]) -> int | None:
+    """`Chip.stuck_miso` for a chip with these faults. A short to ground wins."""
+    levels = {"miso_low": 0x00, "miso_high": 0xFF}
+    return min((levels[kind] for kind in fault_kinds if kind in levels), default=None)
+
+
 class Chip:
     """A chip starts powered, at time zero."""
 
     FAULTS: ClassVar[Mapping[str, FaultKind]] = {}
     holds_bus = False
     """Whether it is holding a line of its I2C bus low."""
+    holds_sda = False
+    """Whether that line is SDA, which the host takes for acknowledges and zeros."""
+    stuck_miso: int | None = None
+    """The byte that the host reads from its SPI bus, whatever the chip sends."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -4,6 +4,9 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 
 class SpiTarget(Protocol):
+    stuck_miso: int | None
+    """The byte that the host reads whatever the chip sends, or None."""
+
     def connect(self, mode: int, speed_hz: float) -> None:
         """Learn how the host clocks the bus, so that a wrong mode or speed can be refused."""
 
@@ -37,6 +40,8 @@ class Level(NamedTuple):
 class I2cTarget(Protocol):
     holds_bus: bool
     """Whether it is holding a line low, which stops every target on the bus."""
+    holds_sda: bool
+    """Whether that line is SDA. The host then sees no time-out, but acknowledges and zeros."""
 
     def exchange(self, data: bytes, read_count: int, now_s: float) -> bytes | None:
         """A write, then a read. None is no acknowledge."""

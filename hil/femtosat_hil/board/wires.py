@@ -37,7 +37,9 @@ class EmulatedSpi:
         now_s = self._elapse(_SELECT_S + count * self._byte_s)
         if self.on_transfer:
             self.on_transfer()
-        return self._exchange(data, now_s)
+        miso = self._exchange(data, now_s)
+        stuck = self._chip.stuck_miso
+        return miso if stuck is None else bytes([stuck]) * count
 
     def select(self) -> None:
         if self._selected:
@@ -55,7 +57,8 @@ class EmulatedSpi:
         chip = self._selected
         check_spi_call(len(data), bool(chip), should_be_held=True)
         assert chip is not None
-        return bytes([chip.shift(byte, self._elapse(self._byte_s)) for byte in data])
+        miso = bytes([chip.shift(byte, self._elapse(self._byte_s)) for byte in data])
+        return miso if chip.stuck_miso is None else bytes([chip.stuck_miso]) * len(data)
 
     def deselect(self) -> None:
         chip, self._selected = self._selected, None
@@ -72,13 +75,18 @@ class EmulatedI2c:
         self.on_transfer: Callable[[], None] | None = None
 
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
+        sda_is_low = False
         for chip in self.chips.values():
             if chip.holds_bus:
-                self._elapse(_I2C_TIMEOUT_S)
-                raise DeviceError("the I2C bus is stuck low")
+                sda_is_low = chip.holds_sda
+                if not sda_is_low:
+                    self._elapse(_I2C_TIMEOUT_S)
+                    raise DeviceError("the I2C bus is stuck low")
         now_s = self._elapse((len(data) + read_count + 2) * _I2C_BYTE_S)
         if self.on_transfer:
             self.on_transfer()
+        if sda_is_low:  # No chip can see a start condition, so none hears the transfer.
+            return bytes(read_count)
         target = self.chips.get(address)
         reply = None if target is None else target.exchange(data, read_count, now_s)
         if reply is None:
@@ -94,7 +102,9 @@ class MixedI2c:
         self._emulated = emulated
 
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
-        bus = self._emulated if address in self._emulated.chips else self._real
+        chips = self._emulated.chips
+        is_emulated = address in chips or any(chip.holds_sda for chip in chips.values())
+        bus = self._emulated if is_emulated else self._real
         return bus.transfer(address, data, read_count)
 
 

@@ -10,6 +10,8 @@ from femtosat_hil.calibrate.operators import Operator
 from femtosat_hil.calibrate.poses import AS_IN_THE_RUN, Pose, describe, faces, sweep_poses
 from femtosat_hil.devices.accelerometers.device import AccelerometersDevice
 from femtosat_hil.devices.accelerometers.sampling import AXIS_NAMES, Dwell, dwell, warm_up
+from femtosat_hil.devices.thermometers.checks import require_conversions
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.table import local_gravity_m_s2
 
 _STILL_M_S2 = 0.02
@@ -18,6 +20,8 @@ _SETTLED_K = 0.2
 _SWEEP_POINTS = 3
 _SWEEP_SPAN_K = 5.0
 _SETTLING_S = 1.0
+_LONGEST_STEADY_S = 80
+"""Noise alone changes a thermometer's reading sooner than this."""
 _POOR_FITS = {
     "temperature": (0.01, "the board shifted during a sweep, or its drift is not linear"),
     "positions": (0.04, "opposite faces were half a degree or more from parallel"),
@@ -94,6 +98,8 @@ class Calibrator:
         enough = False
         while self._operator.next_temperature(len(dwells), enough):
             dwells.append(self._measure(pose, self._dwell_s, settled=True))
+            if len(dwells) > 1:
+                self._doubt_the_unchanged(np.vstack([one.temps_k for one in dwells[-2:]]))
             temps_k.append(float(dwells[-1].temps_k.mean()))
             self._operator.tell(f"Measured {temps_k[-1]:.2f} K.")
             enough = len(temps_k) >= _SWEEP_POINTS and max(temps_k) - min(temps_k) >= _SWEEP_SPAN_K
@@ -120,7 +126,14 @@ class Calibrator:
         for name, volts in zip(AXIS_NAMES, taken.volts.T, strict=False):
             if np.isfinite(volts).all() and volts.min() == volts.max():
                 raise DeviceError(f"axis {name} is stuck at one value: check its wires")
+        if duration_s >= _LONGEST_STEADY_S:
+            self._doubt_the_unchanged(taken.temps_k[-_LONGEST_STEADY_S:])
         return taken
+
+    def _doubt_the_unchanged(self, temps_k: Floats) -> None:
+        for thermometer, own_k in zip(self._bench.thermometers, temps_k.T, strict=True):
+            if own_k.min() == own_k.max():
+                require_conversions(thermometer, self._bench.clock)
 
     def _problem(self, taken: Dwell, pose: Pose, settled: bool) -> str | None:
         if np.isinf(taken.volts).any():

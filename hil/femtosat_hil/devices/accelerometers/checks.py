@@ -9,6 +9,7 @@ import numpy as np
 
 from femtosat_drivers.ads1263 import Opcode, Register
 from femtosat_drivers.board import Board
+from femtosat_drivers.stuck_line import stuck_line
 from femtosat_firmware.calibration import Calibration
 from femtosat_hil.devices.accelerometers.sampling import (
     AXIS_NAMES,
@@ -74,7 +75,7 @@ def _run(
     if axes == 1 and emulated and isinstance(checkout.world, TableWorld):
         checkout.world.turn((1, 0, 0))
     warm_up(checkout)
-    yield (identity := ADC_ID.measured(_read_part(checkout.board)))
+    yield (identity := _identify(checkout.board))
     if not identity.passed:
         return
     taken = dwell(checkout, _DWELL_S)
@@ -103,16 +104,16 @@ def _run(
     )
 
 
-def _read_part(board: Board) -> str:
+def _identify(board: Board) -> Result:
     board.adc_reset.set(True)
     board.clock.sleep(0.02)
     board.adc.transfer(bytes([Opcode.RESET]))
     board.clock.sleep(0.001)
-    identity, power = board.adc.transfer(bytes([Opcode.RREG | Register.ID, 1, 0, 0]))[2:]
+    identity, power = reply = board.adc.transfer(bytes([Opcode.RREG | Register.ID, 1, 0, 0]))[2:]
     # POWER tells an ADS1262, whose id is zero, from a line that reads all zeros.
     if identity >> 5 in _PARTS and power == _POWER_AFTER_RESET:
-        return _PARTS[identity >> 5]
-    return f"{identity:02x} {power:02x}"
+        return ADC_ID.measured(_PARTS[identity >> 5])
+    return ADC_ID.measured(reply.hex(" "), stuck_line("MISO", reply))
 
 
 def _gravity(

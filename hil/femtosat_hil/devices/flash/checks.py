@@ -8,6 +8,7 @@ from functools import partial
 from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.m25p64 import M25P64, Opcode
+from femtosat_drivers.stuck_line import stuck_line
 from femtosat_hil.devices.checks import Check, Procedure, Result
 from femtosat_hil.devices.flash import scratch
 
@@ -36,7 +37,8 @@ def procedure(board: Board, is_real: bool) -> Procedure:
 def _run(board: Board, is_real: bool) -> Iterator[Result]:
     flash, clock = M25P64(board.flash, board.clock), board.clock
     flash.wait_ready(M25P64.SECTOR_ERASE_TIMEOUT_S)
-    yield (identity := IDENTITY.measured(flash.read_id().hex(" ")))
+    found = flash.read_id()
+    yield (identity := IDENTITY.measured(found.hex(" "), stuck_line("MISO", found)))
     if not identity.passed:
         return
     yield PROTECTED.measured(len(flash.protected_sectors()))

@@ -1,10 +1,13 @@
 """Each thermometer is a TMP117, and they agree on a likely temperature."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from femtosat_drivers.board import Board
+from femtosat_drivers.clock import Clock
 from femtosat_drivers.errors import DeviceError
+from femtosat_drivers.stuck_line import stuck_line
 from femtosat_drivers.tmp117 import Register, Tmp117
 from femtosat_hil.devices.checks import Check, Procedure, Result
 
@@ -35,11 +38,23 @@ def procedures(board: Board, addresses: list[int]) -> Iterator[Procedure]:
         yield Procedure([SPREAD], partial(_compare, temps_k))
 
 
+def require_conversions(thermometer: Tmp117, clock: Clock) -> None:
+    """Raises `DeviceError` if the chip only repeats an old result."""
+    thermometer.challenge()
+    clock.sleep(_FIRST_RESULT_S)
+    thermometer.read_k()
+    clock.sleep(_FIRST_RESULT_S)
+
+
 def _run(
     board: Board, address: int, identity: Check, temp: Check, temps_k: list[float]
 ) -> Iterator[Result]:
-    found = int.from_bytes(board.i2c.transfer(address, bytes([Register.DEVICE_ID]), 2))
-    yield (result := identity.measured(f"{found & 0xFFF:03x}", f"at {address:#04x}"))
+    try:
+        found = board.i2c.transfer(address, bytes([Register.DEVICE_ID]), 2)
+    except DeviceError as error:
+        raise DeviceError(f"{error}; if none answers, see if SDA or SCL is stuck") from None
+    identity = replace(identity, hint=stuck_line("SDA", found) or identity.hint)
+    yield (result := identity.measured(found.hex()[1:], f"at {address:#04x}"))
     if not result.passed:
         return
     thermometer = Tmp117(board.i2c, address)
@@ -48,6 +63,7 @@ def _run(
     temp_k = thermometer.read_k()
     if temp_k is None:
         raise DeviceError("the thermometer does not convert: check its supply")
+    require_conversions(thermometer, board.clock)
     temps_k.append(temp_k)
     yield temp.measured(round(temp_k, 2))
 

@@ -57,6 +57,11 @@ class Tmp117Emulator(Chip):
         "no_ack": FaultKind("The thermometer goes on converting but does not acknowledge."),
         "stuck_bus": FaultKind("The thermometer holds the bus low, which silences all three."),
         "dead": FaultKind("The thermometer does not answer. If it comes back, it has been reset."),
+        "sda_low": FaultKind(
+            "The thermometer holds SDA low, so every address acknowledges and reads zeros."
+        ),
+        "sda_high": FaultKind("The thermometer acknowledges, but leaves SDA high and reads ones."),
+        "frozen": FaultKind("The thermometer answers, but stops converting and holds its result."),
     }
 
     def __init__(
@@ -64,7 +69,7 @@ class Tmp117Emulator(Chip):
     ) -> None:
         super().__init__(name)
         self.offset_k = offset_k
-        self.holds_bus = False
+        self.holds_bus = self.holds_sda = False
         self._temp_k = Signal(world, world.temp_k)
         self._noise = unit_noise(rng)
         self._faults: Counter[str] = Counter()
@@ -88,6 +93,8 @@ class Tmp117Emulator(Chip):
                 self._write(data[1:], now_s)
         if not read_count:
             return b""
+        if self._reads_ones:
+            return b"\xff" * read_count
         value = self._registers[self._pointer].to_bytes(2)
         if self._pointer == _RESULT:
             self._registers[_CONFIGURATION] &= ~_DATA_READY
@@ -117,19 +124,26 @@ class Tmp117Emulator(Chip):
             self._convert(now_s)
 
     def start_fault(self, kind: str, now_s: float, index: int | None, amount: float) -> None:
+        if kind == "frozen" and now_s >= self._ready_s:
+            self._convert(now_s)
         self._faults[kind] += 1
         self._check_health()
 
     def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
         if self._faults[kind]:
+            if kind == "frozen" and now_s >= self._ready_s:
+                self._convert(now_s)
             self._faults[kind] -= 1
             if kind == "dead" and self._powered:
                 self._reset(now_s)
             self._check_health()
 
     def _check_health(self) -> None:
-        self._silent = not self._powered or self._faults.total() > 0
-        self.holds_bus = self._powered and self._faults["stuck_bus"] > 0
+        faults = set(+self._faults) if self._powered else {"dead"}
+        self._silent = bool(faults - {"sda_high", "frozen"})
+        self._reads_ones, self._frozen = "sda_high" in faults, "frozen" in faults
+        self.holds_bus = bool(faults & {"stuck_bus", "sda_low"})
+        self.holds_sda = self.holds_bus and "stuck_bus" not in faults
 
     def _reset(self, now_s: float) -> None:
         self._registers = dict(_RESET_VALUES)
@@ -185,6 +199,9 @@ class Tmp117Emulator(Chip):
     def _convert(self, now_s: float) -> None:
         """Hold the newest result that is finished by `now_s`."""
         end_s = now_s - (now_s - self._ready_s) % self._period_s
+        if self._frozen:
+            self._ready_s = end_s + self._period_s
+            return
         if self._has_limits:
             self._compare_unread(end_s)
         self._ready_s = end_s + self._period_s

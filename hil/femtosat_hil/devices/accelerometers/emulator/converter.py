@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from femtosat_hil.board.bytewise import BytewiseChip
-from femtosat_hil.board.chip import FaultKind
+from femtosat_hil.board.chip import FaultKind, miso_level
 from femtosat_hil.board.targets import Level
 from femtosat_hil.devices.accelerometers.emulator.inputs import (
     AXIS_OF_CHANNEL,
@@ -46,7 +46,7 @@ class _Fault(NamedTuple):
     asked_index: int | None
     axis: int
     code: int | None
-    """What an axis fault makes that axis read; None until a stuck axis is next converted."""
+    """What the fault makes the result; None until a stuck or frozen one is next converted."""
 
 
 class Converter(BytewiseChip):
@@ -56,6 +56,9 @@ class Converter(BytewiseChip):
         "stuck_axis": FaultKind("Axis `index` repeats one result.", index_count=3),
         "saturated_axis": FaultKind("Axis `index` reads full scale.", index_count=3),
         "dead": FaultKind("Every byte reads FF. If it comes back, it has been reset."),
+        "miso_low": FaultKind("The ADC works on, but every byte from it reads 00."),
+        "miso_high": FaultKind("The ADC works on, but every byte from it reads FF."),
+        "frozen": FaultKind("Every axis repeats one result, marked new and with a good checksum."),
     }
 
     def __init__(
@@ -136,7 +139,7 @@ class Converter(BytewiseChip):
         axis = int(self._rng.integers(self._sensors.axes)) if index is None else index
         code = _GREATEST_CODE if kind == "saturated_axis" else None
         self._faults.append(_Fault(kind, index, axis, code))
-        self._dead = self._has_fault("dead")
+        self._check_health()
         if self._dead:
             self._restart_interface()
 
@@ -148,7 +151,11 @@ class Converter(BytewiseChip):
                 if kind == "dead":
                     self._load_defaults()
                 break
+        self._check_health()
+
+    def _check_health(self) -> None:
         self._dead = self._has_fault("dead")
+        self.stuck_miso = miso_level(fault.kind for fault in self._faults)
 
     def _restart_interface(self) -> None:
         """Drop a command that is part way in. The next byte is an opcode, chip select or no."""
@@ -279,7 +286,8 @@ class Converter(BytewiseChip):
 
     def _faulty_code(self, axis: int | None, code: int) -> int:
         for place, fault in enumerate(self._faults):
-            if fault.axis == axis and self.FAULTS[fault.kind].index_count:
+            on_this_axis = fault.axis == axis and self.FAULTS[fault.kind].index_count
+            if on_this_axis or fault.kind == "frozen":
                 if fault.code is None:
                     self._faults[place] = fault._replace(code=code)
                 else:

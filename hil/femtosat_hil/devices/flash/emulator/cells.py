@@ -96,8 +96,10 @@ class Cells:
             if page // _PAGES_PER_SECTOR != sector
         }
 
-    def tear_program(self, address: int, data: bytes, tear: Tear) -> None:
+    def tear_program(self, address: int, data: bytes, tear: Tear) -> list[bytes]:
+        """Returns each page that a stray zero changed, as it was just before."""
         page = address // PAGE_BYTES
+        upset = []
         if tear is Tear.COMPLETE:
             self.program(address, data)
         elif tear is Tear.PREFIX:
@@ -111,8 +113,11 @@ class Cells:
             start = address - address % SECTOR_BYTES
             for _ in range(self._rng.integers(_MOST_STRAY_BITS) + 1):
                 offset, bit = divmod(int(self._rng.integers(SECTOR_BYTES * 8)), 8)
+                if self.memory[start + offset] & 1 << bit:
+                    upset.append(self._page((start + offset) // PAGE_BYTES).to_bytes(PAGE_BYTES))
                 self.memory[start + offset] &= ~(1 << bit)
         self.hold_stuck_bits()
+        return upset
 
     def tear_erase(self, sector: int, tear: Tear) -> None:
         old = bytes(self._view[sector * SECTOR_BYTES : (sector + 1) * SECTOR_BYTES])

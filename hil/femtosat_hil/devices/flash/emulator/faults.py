@@ -39,6 +39,20 @@ FLASH_FAULTS = {
     ),
     "stuck_busy": FaultKind("The status shows a write in progress, and nothing else answers."),
     "dead": FaultKind("The chip never drives its output, so every byte reads FF."),
+    "miso_low": FaultKind("The chip obeys every command, but every byte from it reads 00."),
+    "miso_high": FaultKind("The chip obeys every command, but every byte from it reads FF."),
+    "stuck_status": FaultKind(
+        "The status reads as the byte `amount`, whatever the chip is doing.",
+        amount=0,
+        amount_range=(0, 0xFF),
+        drawn_amounts=(1.0, 0xFF),
+    ),
+    "stuck_read": FaultKind(
+        "The whole array reads as the byte `amount`, though the status and id are right.",
+        amount=0,
+        amount_range=(0, 0xFE),
+        drawn_amounts=(1.0, 0xFE),
+    ),
 }
 
 
@@ -47,6 +61,7 @@ class Fault(NamedTuple):
     asked_index: int | None
     sector: int
     stuck_bit: StuckBit | None = None
+    amount: int = 0
 
 
 def place_fault(

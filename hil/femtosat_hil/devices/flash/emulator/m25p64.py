@@ -7,6 +7,7 @@ from itertools import chain, cycle, repeat
 import numpy as np
 
 from femtosat_hil.board.bytewise import BytewiseChip, HeldFrame
+from femtosat_hil.board.chip import miso_level
 from femtosat_hil.devices.flash.emulator.cells import (
     PAGE_BYTES,
     SECTOR_BYTES,
@@ -55,6 +56,8 @@ class M25P64Emulator(BytewiseChip):
         """Called with a sector's number just before an erase, whole or torn, changes it."""
         self.tear: Tear | None = None
         """How a power cut tears a write; None draws lots each time."""
+        self.upset_by_cuts: list[bytes] = []
+        """Each page that a torn program put a stray zero in, as it was just before."""
         self._state = State(writable_from_s=self._settings.write_lockout_s)
         self._standby_w = _SUPPLY_V * self._settings.standby_a
         self._program_w = _SUPPLY_V * self._settings.program_a
@@ -90,7 +93,7 @@ class M25P64Emulator(BytewiseChip):
             if seen_s >= state.cycle_end_s:
                 self._finish_cycle(*state.cycle)
             elif opcode != _RDSR:
-                return self._refuse(mosi, now_s, "while a write is in progress")
+                return self._refuse_as_busy(mosi, now_s)
         return self._commands[opcode](mosi, now_s)
 
     @property
@@ -133,7 +136,7 @@ class M25P64Emulator(BytewiseChip):
             self._cells.upset(round(amount))
             return
         fault = place_fault(kind, index, self._state.last_programmed, self._rng)
-        self._state.faults += (fault,)
+        self._state.faults += (fault._replace(amount=round(amount)),)
         if fault.stuck_bit is not None:
             self._cells.stuck_bits.append(fault.stuck_bit)
             self._cells.hold_stuck_bits()
@@ -197,7 +200,7 @@ class M25P64Emulator(BytewiseChip):
         elif self._unresponsive:
             self._exchange_unresponsive(_BYTES[opcode], frame.now_s)
         elif self.busy:
-            self._refuse(_BYTES[opcode], frame.now_s, "while a write is in progress")
+            self._refuse_as_busy(_BYTES[opcode], frame.now_s)
         elif opcode == Opcode.RDID:
             yield from frame.send(chain(_UNDRIVEN, cycle(_IDENTITY)))
         elif opcode == Opcode.RES:
@@ -226,7 +229,7 @@ class M25P64Emulator(BytewiseChip):
                 if self._unresponsive:
                     return
                 self._spent_j += self._read_byte_j
-                yield value
+                yield value if self._stuck_read is None else self._stuck_read
 
     # One method for each opcode.
 
@@ -248,7 +251,9 @@ class M25P64Emulator(BytewiseChip):
         return _UNDRIVEN
 
     def _rdsr(self, mosi: bytes, now_s: float) -> bytes:
-        return _UNDRIVEN + _BYTES[self._state.status] * (len(mosi) - 1)
+        state, stuck = self._state, self._stuck_status
+        state.status_hidden = stuck is not None
+        return _UNDRIVEN + _BYTES[state.status if stuck is None else stuck] * (len(mosi) - 1)
 
     def _rdid(self, mosi: bytes, now_s: float) -> bytes:
         return (_UNDRIVEN + _IDENTITY * len(mosi))[: len(mosi)]
@@ -262,15 +267,13 @@ class M25P64Emulator(BytewiseChip):
             return _UNDRIVEN * len(mosi)
         if self._speed_hz > _MAX_READ_HZ:
             return self._refuse(mosi, now_s, _READ_TOO_FAST)
-        self._spent_j += count * self._read_byte_j
-        return _UNDRIVEN_HEADER + self._cells.read(int.from_bytes(mosi[1:4]) & _ADDRESS_MASK, count)
+        return _UNDRIVEN_HEADER + self._read_array(mosi, count)
 
     def _fast_read(self, mosi: bytes, now_s: float) -> bytes:
         count = len(mosi) - 5
         if count <= 0:
             return _UNDRIVEN * len(mosi)
-        self._spent_j += count * self._read_byte_j
-        return _UNDRIVEN * 5 + self._cells.read(int.from_bytes(mosi[1:4]) & _ADDRESS_MASK, count)
+        return _UNDRIVEN * 5 + self._read_array(mosi, count)
 
     def _pp(self, mosi: bytes, now_s: float) -> bytes:
         state = self._state
@@ -325,6 +328,18 @@ class M25P64Emulator(BytewiseChip):
         self._violate(now_s, f"{name_of(mosi[0])} {reason}")
         return _UNDRIVEN * len(mosi)
 
+    def _refuse_as_busy(self, mosi: bytes, now_s: float) -> bytes:
+        if not self._state.status_hidden:
+            return self._refuse(mosi, now_s, "while a write is in progress")
+        self._state.wren_lost |= mosi[0] == Opcode.WREN
+        return _UNDRIVEN * len(mosi)
+
+    def _read_array(self, mosi: bytes, count: int) -> bytes | memoryview:
+        self._spent_j += count * self._read_byte_j
+        if self._stuck_read is not None:
+            return _BYTES[self._stuck_read] * count
+        return self._cells.read(int.from_bytes(mosi[1:4]) & _ADDRESS_MASK, count)
+
     def _may_write(self, mosi: bytes, now_s: float, sector: int | None) -> bool:
         state = self._state
         if not state.status & _WEL:
@@ -364,7 +379,7 @@ class M25P64Emulator(BytewiseChip):
     def _tear_cycle(self, opcode: int, address: int, data: bytes) -> None:
         tear = self.tear or list(Tear)[self._rng.integers(len(Tear))]
         if opcode == _PP:
-            self._cells.tear_program(address, data, tear)
+            self.upset_by_cuts += self._cells.tear_program(address, data, tear)
         elif opcode == Opcode.WRSR:
             landed = {Tear.NOTHING: 0, Tear.COMPLETE: 0xFF}.get(tear, int(self._rng.integers(256)))
             self._state.status = self._state.status & ~landed | data[0] & landed
@@ -388,6 +403,10 @@ class M25P64Emulator(BytewiseChip):
         )
 
     def _check_health(self) -> None:
+        amounts = {fault.kind: fault.amount for fault in self._state.faults}
+        self.stuck_miso = miso_level(amounts)
+        self._stuck_status = amounts.get("stuck_status", self.stuck_miso)
+        self._stuck_read = amounts.get("stuck_read")
         self._unresponsive = (
             not self._state.powered
             or bool(self._bus_misuse)

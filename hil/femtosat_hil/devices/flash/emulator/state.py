@@ -22,6 +22,8 @@ class State:
     faults: tuple[Fault, ...] = ()
     wren_lost: bool = False
     """A fault may have swallowed a WREN, so a write without one is not the host's doing."""
+    status_hidden: bool = False
+    """A fault falsified the last status read, so the host cannot know that the chip is busy."""
 
 
 class Snapshot(NamedTuple):
