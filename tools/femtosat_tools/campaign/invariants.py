@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from femtosat_firmware.packet import SLOTS
+from femtosat_firmware.packet import PACKET_BYTES, SLOTS, science_slots
 from femtosat_firmware.record import (
     ACCEL_SATURATED,
     NO_POSITION,
@@ -23,6 +23,7 @@ from femtosat_tools.runs.truthfulness import untruths
 
 _TAIL_MARGIN_S = 30
 _MAX_LOST_AT_A_RESET = 4
+_MAX_LOST_WITH_THE_OPEN_PAGE = 12
 _SHORTEST_USEFUL_PASS_S = 30
 _OF_THE_WHOLE_SATELLITE = ("power.", "thermal.", "computer.")
 _HARMFUL_TO_A_PASS = (*_OF_THE_WHOLE_SATELLITE, Role.POSITION, Role.STORAGE, Role.DOWNLINK)
@@ -56,10 +57,8 @@ def _unprovoked(flown: Flown) -> Iterator[str]:
 def _withheld(flown: Flown) -> Iterator[str]:
     """What could have been kept was kept, and what could have been sent was sent."""
     bench, account, config = flown.bench, flown.account, flown.bench.config
-    unsafe = sum(count for why, count in account.lost.items() if why.endswith(UNSAFE))
-    allowed = _MAX_LOST_AT_A_RESET * len(bench.computer.ledger.outages)
-    if unsafe > allowed and not bench.injector.struck(Role.STORAGE, "thermal."):
-        yield f"resets lost {unsafe} records that had been made"
+    if not bench.injector.struck(Role.STORAGE, "thermal."):
+        yield from _lost_at_resets(flown)
     if status := flown.last_housekeeping:
         owed = SLOTS * (int(status["unsent_pages"]) + 1)
         if account.never_sent_on_board > owed and status["boot_count"] != UNKNOWN_BOOT:
@@ -78,6 +77,25 @@ def _withheld(flown: Flown) -> Iterator[str]:
         silent = not np.any((frames_s >= one.start_s) & (frames_s <= one.end_s))
         if usable and silent and not troubled and flies_the_orbit:
             yield f"nothing was sent in the pass at {one.start_s} s"
+
+
+def _lost_at_resets(flown: Flown) -> Iterator[str]:
+    """Each reset has its own allowance, which is larger if a cut upset the page they were in."""
+    account, ledger, flash = flown.account, flown.bench.computer.ledger, flown.bench.emulators.flash
+    unsafe = [code for code, why in enumerate(account.fate_names) if why.endswith(UNSAFE)]
+    lost_s = account.times_s[np.isin(account.fates, unsafe)]
+    if not len(lost_s):
+        return
+    pages = flash.upset_by_cuts if flash else ()
+    upset = {record for page in pages for record in science_slots(page[:PACKET_BYTES])}
+    packed = dict(zip(ledger.ticks_s, ledger.packed_records(), strict=True))
+    since_s = -np.inf
+    for outage in ledger.outages:
+        lost = [packed[tick_s] for tick_s in lost_s if since_s <= tick_s < outage.start_s]
+        allowed = _MAX_LOST_AT_A_RESET if upset.isdisjoint(lost) else _MAX_LOST_WITH_THE_OPEN_PAGE
+        since_s = outage.start_s
+        if len(lost) > allowed:
+            yield f"resets lost {len(lost)} records that had been made, at {since_s:.0f} s"
 
 
 def _unrecovered(flown: Flown) -> Iterator[str]:
