@@ -72,7 +72,10 @@ _RESET_PULSE_S = 10e-6
 _WAKE_S = 0.01
 _REFERENCE_SETTLING_S = 0.05
 
-_READ_THEN_SELECT = bytes([Opcode.RDATA1, 0, 0, 0, 0, 0, 0, Opcode.WREG | Register.INPMUX, 0])
+_READ_THEN_SELECT = {
+    channel: bytes([Opcode.RDATA1, 0, 0, 0, 0, 0, 0, Opcode.WREG | Register.INPMUX, 0, channel])
+    for channel in range(256)
+}
 _unpack_frame = struct.Struct(">xBiB3x").unpack
 _CHECKSUM_SEED = 0x9B
 _STATUS_CHECKED = int(Status.ADC1 | Status.REF_ALM | Status.RESET)
@@ -166,7 +169,7 @@ class Ads1263:
         bus itself fails, the chip may stay on the old channel, so the next result is refused too.
         """
         channel_was_known, self._channel_known = self._channel_known, False
-        reply = self._transfer(_READ_THEN_SELECT + next_channel.to_bytes())
+        reply = self._transfer(_READ_THEN_SELECT[next_channel])
         self._channel_known = True
         code: int
         status, code, checksum = _unpack_frame(reply)

@@ -1,5 +1,7 @@
 """The TMP117 thermometer on I2C."""
 
+import struct
+from collections.abc import Callable
 from enum import IntEnum
 
 from femtosat_drivers.bus import I2cBus
@@ -21,6 +23,7 @@ _DEVICE_ID = 0x117
 # reading lag by up to a second, which the accelerometers' drift turns into as much as the drag.
 _CONFIGURATION = 0x00A0
 _POINT_AT_RESULT = bytes([Register.TEMP_RESULT])
+_unpack_counts: Callable[[bytes], tuple[int]] = struct.Struct(">h").unpack
 _RESET_COUNTS = -0x8000
 _CHALLENGE_COUNTS = 8
 """Well clear of the noise."""
@@ -69,12 +72,12 @@ class Tmp117:
         return counts if counts == _RESET_COUNTS else counts - _CHALLENGE_COUNTS
 
     def _read_result(self) -> int:
-        counts = int.from_bytes(self._transfer(self._address, _POINT_AT_RESULT, 2), signed=True)
+        (counts,) = _unpack_counts(self._transfer(self._address, _POINT_AT_RESULT, 2))
         if -1 <= counts <= 0:
             # These are 0 C and the step below it, but also all that a stuck SDA can say.
             self._check_id()
             if abs(self._counts) > _CHALLENGE_COUNTS:  # SDA may have come free just in time.
-                counts = int.from_bytes(self._read(Register.TEMP_RESULT), signed=True)
+                (counts,) = _unpack_counts(self._read(Register.TEMP_RESULT))
         self._counts = counts
         return counts
 

@@ -24,10 +24,11 @@ class Minutes:
         self._begin_minute()
 
     def add(self, measurement: Measurement, tick: int) -> None:
-        for axis, accel_m_s2 in enumerate(measurement.axes_m_s2 or ()):
-            self._accel_sums[axis] += accel_m_s2
-            self._accel_counts[axis] += 1
+        axes_m_s2 = measurement.axes_m_s2
         for axis, temp_k in enumerate(measurement.temps_k):
+            if axes_m_s2:
+                self._accel_sums[axis] += axes_m_s2[axis]
+                self._accel_counts[axis] += 1
             if temp_k is not None:
                 self._temp_sums[axis] += temp_k
                 self._temp_counts[axis] += 1

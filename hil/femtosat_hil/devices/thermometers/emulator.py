@@ -101,6 +101,8 @@ class Tmp117Emulator(Chip):
         elif self._pointer == _CONFIGURATION:
             latched = 0 if self._registers[_CONFIGURATION] & _THERM_MODE else _ALERTS
             self._registers[_CONFIGURATION] &= ~(_DATA_READY | latched)
+        if read_count == 2:
+            return value
         if read_count > 2:
             self._violate(now_s, f"read {read_count} bytes of a 2-byte register")
             return value.ljust(read_count, b"\xff")
