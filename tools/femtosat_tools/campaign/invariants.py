@@ -116,7 +116,8 @@ def _unrecovered(flown: Flown) -> Iterator[str]:
     last = bench.computer.ledger.last_record()
     assert last is not None
     missing = {
-        Role.ACCELERATION: last.accel > ACCEL_SATURATED,
+        # With no temperature it cannot be calibrated, and the thermometers answer for that.
+        Role.ACCELERATION: last.accel > ACCEL_SATURATED and last.temp != TEMP_MISSING,
         Role.TEMPERATURE: last.temp == TEMP_MISSING,
         Role.POSITION: last.x == NO_POSITION,
     }
