@@ -186,3 +186,12 @@ def test_allan_deviation_of_white_noise_and_of_a_ramp():
     assert max(deviations) == 8192
     for tau_s in (1, 4, 16):
         assert deviations[tau_s] == pytest.approx([2 / tau_s**0.5, tau_s / 2**0.5], rel=0.03)
+
+
+@pytest.mark.parametrize("step", ["temperature", "noise"])
+def test_a_frozen_thermometer_gives_no_calibration(step):
+    bench = uncalibrated()
+    calibrator = automatic(bench)
+    bench.inject("thermometer.frozen", index="y")
+    with pytest.raises(DeviceError, match="0x49 does not convert"):
+        calibrator.temperature() if step == "temperature" else calibrator.noise(80)
