@@ -50,7 +50,7 @@ def untruths(bench: Bench) -> Iterator[str]:
     if tolerance_k := _tolerance(bench, Role.TEMPERATURE, "thermal."):
         wrong = np.abs(TEMP_ZERO_K + temp * TEMP_STEP_K - truth.temp_k) > tolerance_k
         yield from _first("temperature", ticks_s[wrong & (temp != TEMP_MISSING)])
-    if floor_m_s2 := _tolerance(bench, Role.ACCELERATION, "thermal.", Role.TEMPERATURE):
+    if floor_m_s2 := _tolerance(bench, Role.ACCELERATION, "thermal."):
         tolerance_m_s2 = floor_m_s2 + _ACCEL_TOLERANCE_SHARE * truth.accel_m_s2
         wrong = np.abs(accel * ACCEL_STEP_M_S2 - truth.accel_m_s2) > tolerance_m_s2
         yield from _first("acceleration", ticks_s[wrong & (accel < ACCEL_SATURATED)])
