@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 import brahe
 import numpy as np
 import pytest
+from sgp4.propagation import gstime
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.earth import EARTH_RATE_RAD_S, GM_M3_S2
@@ -105,6 +106,13 @@ def test_an_eccentric_orbit_in_a_vacuum_follows_kepler():
     celestial_m = brahe.state_koe_to_eci(elements, brahe.AngleFormat.DEGREES)[:3]
     turn = brahe.earth_rotation(brahe.Epoch.from_gps_seconds(flown.start_gps_s + 4004))
     assert flown.motion(np.array([4004.0]))[0][0] == pytest.approx(turn @ celestial_m, abs=0.5)
+
+
+def test_the_node_is_a_third_of_a_degree_from_an_element_sets():
+    orbit = Orbit(raan_deg=70, gravity_degree=0)
+    x, y, _ = world(orbit=orbit).motion(np.zeros(1))[0][0]
+    sidereal_rad = gstime(2440587.5 + orbit.start.timestamp() / DAY_S)
+    assert math.degrees(math.atan2(y, x) + sidereal_rad) % 360 == pytest.approx(70.349, abs=0.001)
 
 
 def test_ejection_adds_to_the_starting_velocity(reference):

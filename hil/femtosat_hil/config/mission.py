@@ -22,6 +22,7 @@ _Component = Annotated[float, Meta(ge=-1000, le=1000)]
 _Offset = Annotated[float, Meta(ge=-1, le=1)]
 _Place = tuple[_Offset, _Offset, _Offset]
 _Height = Annotated[float, Meta(ge=-500, le=9000)]
+_WindSpeed = Annotated[float, Meta(ge=0, le=1000)]
 _Kelvin = Annotated[float, Meta(ge=150, le=450)]
 
 
@@ -95,7 +96,8 @@ class Orbit(Section, frozen=True):
     inclination_deg: Annotated[float, Meta(ge=0, le=180)] = 90.0
     """90 passes over the poles."""
     raan_deg: _Angle = 0.0
-    """Right ascension of the ascending node."""
+    """Right ascension of the ascending node, from the origin of the Earth rotation angle. An
+    element set counts from the equinox of date, and so reads 0.35° more in 2027."""
     perigee_deg: _Angle = 0.0
     """Argument of perigee: its angle from the ascending node."""
     true_anomaly_deg: _Angle = 0.0
@@ -149,16 +151,26 @@ class Orbit(Section, frozen=True):
 
 
 class Atmosphere(Section, frozen=True):
-    """NRLMSISE-00, turning with the Earth."""
+    """NRLMSISE-00, turning with the Earth, and the ways in which the world departs from it."""
 
     f107: Annotated[float, Meta(ge=F107_RANGE[0], le=F107_RANGE[1])] = 70.0
     """Solar flux at 10.7 cm, both the day's and the 81-day mean."""
     ap: Annotated[float, Meta(ge=AP_RANGE[0], le=AP_RANGE[1])] = 10.0
     """Daily geomagnetic index."""
     space_weather: Annotated[FilePath, example("SW-All.csv")] | None = None
-    """A CelesTrak file, text or CSV, used in place of `f107` and `ap`."""
+    """A CelesTrak file, text or CSV, or GFZ's daily table, used in place of `f107` and `ap`."""
     density_factor: Annotated[float, Meta(ge=0.001, le=100)] = 1.0
     """The world's density as a multiple of NRLMSISE-00's."""
+    wind_m_s: tuple[_WindSpeed, _WindSpeed] = (0.0, 0.0)
+    """A horizontal wind's speed at the equator and at the poles. It turns round once an hour."""
+    wave_rms: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
+    """Waves 500 to 3,000 km long: their RMS as a share of the density, so 0.1 is 10 %."""
+    pattern: Annotated[int, Meta(ge=0, le=2**32 - 1)] = 0
+    """Chooses the waves and the wind's direction. The run's seed changes neither."""
+
+    def model_only(self) -> "Atmosphere":
+        """The space weather alone, which is all that the ground can know."""
+        return Atmosphere(f107=self.f107, ap=self.ap, space_weather=self.space_weather)
 
 
 class Table(Section, frozen=True):

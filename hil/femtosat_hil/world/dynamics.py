@@ -1,6 +1,6 @@
 """The forces on a sphere in low orbit, and their integration, on Earth-fixed axes.
 
-brahe supplies the gravity field, the air and the Sun. On these axes neither of the first two
+brahe supplies the gravity field and the Sun. On these axes neither the field nor the air
 needs a rotation, and a multistep method needs one evaluation a step, which is what makes a
 degree-120 field affordable.
 """
@@ -17,6 +17,8 @@ from femtosat_hil.config.earth import EARTH_RATE_RAD_S
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.sky import Sky
+from femtosat_hil.world.waves import Waves
+from femtosat_hil.world.wind import Wind
 
 STEP_S = 10.0
 LIGHT_M_S = 299_792_458.0
@@ -41,7 +43,10 @@ class Loads(NamedTuple):
     density_kg_m3: float
     sunlight_w_m2: tuple[float, float, float]
     braking_hz: float
-    """Drag over speed."""
+    """Drag over airspeed."""
+    wind_m_s: tuple[float, float, float]
+    smooth_kg_m3: float
+    """The density without the waves."""
 
 
 class Forces:
@@ -58,10 +63,15 @@ class Forces:
         degree: int,
         ballistic_m2_kg: float,
         radiation_m2_kg: float,
+        *,
+        wind: Wind | None = None,
+        waves: Waves | None = None,
     ) -> None:
         self.sky = Sky(start_gps_s)
         self._start_gps_s = start_gps_s
         self._air = air
+        self._wind = wind
+        self._waves = waves
         self._field = _gravity_field(field)
         self._degree = degree
         self._ballistic_m2_kg = ballistic_m2_kg
@@ -72,14 +82,22 @@ class Forces:
         x, y, _, vx, vy, vz = state.tolist()
         gravity = self._field.compute_spherical_harmonics(position_m, self._degree, self._degree)
         gx, gy, gz = gravity.tolist()
-        density = self._air.density_kg_m3(self._start_gps_s + time_s, position_m)
-        braking_hz = 0.5 * density * self._ballistic_m2_kg * math.hypot(vx, vy, vz)
+        gps_s = self._start_gps_s + time_s
+        density = smooth = self._air.density_kg_m3(gps_s, position_m)
+        if self._waves:
+            density *= self._waves.factor(np.array([gps_s]), position_m[None]).item()
+        wx = wy = wz = 0.0
+        if self._wind:
+            wx, wy, wz = self._wind.velocity_m_s(gps_s, position_m, state[3:]).tolist()
+        ux, uy, uz = vx - wx, vy - wy, vz - wz
+        braking_hz = 0.5 * density * self._ballistic_m2_kg * math.hypot(ux, uy, uz)
         sx, sy, sz = sunlight = self.sky.sunlight(time_s, position_m)
         push, turn = self._push_per_flux, EARTH_RATE_RAD_S
-        ax = gx - braking_hz * vx + push * sx + turn * (turn * x + 2 * vy)
-        ay = gy - braking_hz * vy + push * sy + turn * (turn * y - 2 * vx)
-        az = gz - braking_hz * vz + push * sz
-        return Loads(np.array((vx, vy, vz, ax, ay, az)), density, sunlight, braking_hz)
+        ax = gx - braking_hz * ux + push * sx + turn * (turn * x + 2 * vy)
+        ay = gy - braking_hz * uy + push * sy + turn * (turn * y - 2 * vx)
+        az = gz - braking_hz * uz + push * sz
+        rates = np.array((vx, vy, vz, ax, ay, az))
+        return Loads(rates, density, sunlight, braking_hz, (wx, wy, wz), smooth)
 
 
 @functools.cache
@@ -95,6 +113,13 @@ class Flight(NamedTuple):
     loads: Loads
     history: Floats
     """The latest rates, newest first."""
+
+    @property
+    def airspeed_m_s(self) -> tuple[float, float, float]:
+        """The velocity through the air."""
+        _, _, _, vx, vy, vz = self.state.tolist()
+        wx, wy, wz = self.loads.wind_m_s
+        return vx - wx, vy - wy, vz - wz
 
 
 def launch(forces: Forces, state: Floats) -> Flight:

@@ -27,12 +27,15 @@ from femtosat_hil.world.dynamics import (
 from femtosat_hil.world.geodesy import Floats, to_geodetic
 from femtosat_hil.world.sky import Sky, turn_about_z
 from femtosat_hil.world.truth import Truth
+from femtosat_hil.world.waves import Waves
+from femtosat_hil.world.wind import Wind
 
 # A knot is one column: position, velocity and acceleration, and then these rows. The last two
 # groups are on celestial axes, or on the body's if it is stabilised.
 _TEMP_K = 9
 _SUN_W_M2 = 10
 _LOG_DENSITY = 11
+"""Without the waves, which are too short to be interpolated between knots."""
 _DRAG_PER_DENSITY = slice(12, 15)
 _RADIATION_M_S2 = slice(15, 18)
 _KNOT_SIZE = 18
@@ -51,6 +54,9 @@ class OrbitWorld:
         self._satellite = satellite
         self._electronics_w = electronics_w
         self._spin = None if satellite.stabilised else Spin(satellite)
+        wind_m_s, wave_rms, pattern = atmosphere.wind_m_s, atmosphere.wave_rms, atmosphere.pattern
+        self._wind = Wind(*wind_m_s, pattern) if any(wind_m_s) else None
+        self._waves = Waves(wave_rms, pattern) if wave_rms else None
         self._forces = Forces(
             self.start_gps_s,
             Air(atmosphere),
@@ -58,6 +64,8 @@ class OrbitWorld:
             orbit.gravity_degree,
             satellite.ballistic_m2_kg,
             satellite.radiation_m2_kg,
+            wind=self._wind,
+            waves=self._waves,
         )
         self._knots = np.empty((_KNOT_SIZE, _BATCH))
         self._end_s = math.inf
@@ -94,7 +102,7 @@ class OrbitWorld:
     def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
         times_s = self._cover(times_s)
         if self._spin is None:
-            return on_flow_axes(vectors, *self.motion(times_s))
+            return self._on_flow_axes(vectors, times_s, *self.motion(times_s))
         celestial = turn_about_z(vectors, self._forces.sky.earth_angle_rad(times_s))
         return self._spin.to_body(celestial.T, times_s)
 
@@ -104,10 +112,21 @@ class OrbitWorld:
         force = drag_m_s2 + radiation_m_s2
         return self._spin.sensed(force, times_s) if self._spin else force.T.copy()
 
+    def _on_flow_axes(
+        self, vectors: Floats, times_s: Floats, position_m: Floats, velocity_m_s: Floats
+    ) -> Floats:
+        """A stabilised body is a weathervane, so it turns with the wind."""
+        if self._wind:
+            wind_m_s = self._wind.velocity_m_s(self.start_gps_s + times_s, position_m, velocity_m_s)
+            velocity_m_s = velocity_m_s - wind_m_s
+        return on_flow_axes(vectors, position_m, velocity_m_s)
+
     def _surface_forces(self, times_s: Floats) -> tuple[Floats, Floats, Floats]:
         """Density, and the accelerations by drag and by sunlight with shape (3, n)."""
         rows = self._between(slice(_LOG_DENSITY, _KNOT_SIZE), times_s)
         density = np.exp(rows[0])
+        if self._waves:
+            density *= self._waves.factor(self.start_gps_s + times_s, self.motion(times_s)[0])
         return density, density * rows[1:4], rows[4:]
 
     def _between(self, rows: int | slice, times_s: Floats) -> Floats:
@@ -144,11 +163,11 @@ class OrbitWorld:
             self._store(new, flight)
 
     def _heat_w(self, flight: Flight) -> float:
-        x, y, z, vx, vy, vz = flight.state.tolist()
+        x, y, z = flight.state[:3].tolist()
         sx, sy, sz = flight.loads.sunlight_w_m2
         body, radius_m, sun_w_m2 = self._satellite, math.hypot(x, y, z), math.hypot(sx, sy, sz)
         cos_zenith = -(x * sx + y * sy + z * sz) / (radius_m * sun_w_m2) if sun_w_m2 else 0.0
-        air_w_m2 = 0.5 * flight.loads.density_kg_m3 * math.hypot(vx, vy, vz) ** 3
+        air_w_m2 = 0.5 * flight.loads.density_kg_m3 * math.hypot(*flight.airspeed_m_s) ** 3
         return (
             self._electronics_w
             + body.air_heating * air_w_m2 * body.cross_section_m2
@@ -158,14 +177,14 @@ class OrbitWorld:
     def _knot(self, flight: Flight, temp_k: float) -> list[float]:
         """One knot, its vectors still on Earth-fixed axes."""
         loads = flight.loads
-        _, _, _, vx, vy, vz = motion = flight.state.tolist()
+        vx, vy, vz = flight.airspeed_m_s
         sx, sy, sz = loads.sunlight_w_m2
         drag = -0.5 * self._satellite.ballistic_m2_kg * math.hypot(vx, vy, vz)
         push = self._satellite.radiation_m2_kg / LIGHT_M_S
         return [
-            *motion,
+            *flight.state.tolist(),
             *loads.rates[3:].tolist(),
-            *(temp_k, math.hypot(sx, sy, sz), math.log(loads.density_kg_m3)),
+            *(temp_k, math.hypot(sx, sy, sz), math.log(loads.smooth_kg_m3)),
             *(drag * vx, drag * vy, drag * vz),
             *(push * sx, push * sy, push * sz),
         ]
@@ -174,14 +193,13 @@ class OrbitWorld:
         """Keep the knots that lead up to `flight`."""
         new, count = np.array(knots).T, flight.steps + 1
         first = count - len(knots)
+        knots_s = np.arange(first, count, dtype=float) * STEP_S
         for rows in (_DRAG_PER_DENSITY, _RADIATION_M_S2):
             if self._spin:
-                angle_rad = self._forces.sky.earth_angle_rad(
-                    np.arange(first, count, dtype=float) * STEP_S
-                )
+                angle_rad = self._forces.sky.earth_angle_rad(knots_s)
                 new[rows] = turn_about_z(new[rows].T, angle_rad).T
             else:
-                new[rows] = on_flow_axes(new[rows].T, new[:3].T, new[3:6].T).T
+                new[rows] = self._on_flow_axes(new[rows].T, knots_s, new[:3].T, new[3:6].T).T
         if count > self._knots.shape[1]:
             self._knots = np.hstack([self._knots, np.empty_like(self._knots)])
         self._knots[:, first:count] = new

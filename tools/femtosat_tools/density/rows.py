@@ -53,7 +53,7 @@ class Model:
                 f"the ballistic coefficient Cd A/m must be from {MIN_BALLISTIC_M2_KG:g} to "
                 f"{MAX_BALLISTIC_M2_KG:g} m²/kg, not {ballistic_m2_kg:g}"
             )
-        self.air = Air(atmosphere or Atmosphere())
+        self.air = Air((atmosphere or Atmosphere()).model_only())
         self.ballistic_m2_kg = ballistic_m2_kg
         self.radiation_m2_kg = (
             ballistic_m2_kg * REFERENCE.radiation_coefficient / REFERENCE.drag_coefficient
