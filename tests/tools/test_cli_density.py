@@ -143,8 +143,8 @@ def test_output_is_never_replaced_unasked(density, records):
         ("accel", b"gps_time_s,x_m,y_m,z_m\n", 1, "nothing that gives a density"),
         ("gnss", b"gps_time_s,x_m,y_m,z_m\n1e9,6378137,0,0\n", 1, "enough positions in low orbit"),
         ("tle", b"No GP data found", 2, "holds no element sets"),
-        ("tle", b"<omm><MEAN_MOTION>15.5</MEAN_MOTION></omm>", 2, "fetch it as CSV, JSON or TLE"),
-        ("tle", b"CCSDS_OMM_VERS = 2.0\nMEAN_MOTION = 15.5", 2, "fetch it as CSV, JSON or TLE"),
+        ("tle", b"<omm><MEAN_MOTION>15.5</MEAN_MOTION></omm>", 2, "has no EPOCH"),
+        ("tle", b"CCSDS_OMM_VERS = 2.0\nMEAN_MOTION = 15.5", 2, "has no EPOCH"),
         ("tle", b'[{"EPOCH": ', 2, "not valid JSON"),
     ],
 )

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="records from `femtosat decode`; for tle, two- or three-line sets or OMM CSV or JSON",
+        help="records from `femtosat decode`; for tle, two- or three-line sets, or OMM in any form",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="OUT", help="a CSV file (default: standard output)"
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--space-weather",
         type=Path,
         metavar="FILE",
-        help="a CelesTrak file, text or CSV, in place of --f107 and --ap",
+        help="a CelesTrak or GFZ file, in place of --f107 and --ap",
     )
     parser.add_argument(
         "--housekeeping",

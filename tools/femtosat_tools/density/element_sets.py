@@ -1,7 +1,6 @@
-"""Reads orbit histories: two- or three-line element sets, or OMM as CSV or JSON."""
+"""Reads orbit histories: two- or three-line element sets, or OMM as CSV, JSON, XML or KVN."""
 
 import itertools
-import json
 import math
 import re
 from os import PathLike
@@ -14,20 +13,12 @@ from sgp4.io import compute_checksum
 from femtosat_drivers.errors import InputError
 from femtosat_hil.files.sheet import Sheet
 from femtosat_hil.files.text import read_text
+from femtosat_tools.density import omm
 from femtosat_tools.density.inputs import gps_from_unix_times
+from femtosat_tools.density.omm import ELEMENTS
 from femtosat_tools.density.rows import Warn, ignore
 
 MAX_BYTES = 100_000_000
-ELEMENTS = {
-    "mean_motion": "mean_motion_rev_day",
-    "eccentricity": "eccentricity",
-    "inclination": "inclination_deg",
-    "ra_of_asc_node": "raan_deg",
-    "arg_of_pericenter": "perigee_deg",
-    "mean_anomaly": "mean_anomaly_deg",
-}
-"""OMM's names and ours."""
-_OMM_COLUMNS = ("epoch", *ELEMENTS)
 _UNIX_EPOCH_JD = 2440587.5
 _LINE = re.compile(r"[12]\s+[0-9A-Z]\d{0,4}[A-Z]?\s.{40}")
 _FIRST = re.compile(r"1 [ \dA-Z][ \d]{4}.{11}\d\d[ \d]{3}\.\d{8} .{35}\d?")
@@ -39,13 +30,7 @@ _SECOND = re.compile(
 def read_element_sets(path: str | PathLike[str], *, warn: Warn = ignore) -> pl.DataFrame:
     """`satellite`, `gps_time_s` and the mean elements. Damaged sets are skipped with a warning."""
     text = read_text(Path(path), "file of element sets", MAX_BYTES)
-    if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
-        sheet = _json_sheet(text, str(path))
-    elif re.search(r"(?i)<mean_motion\b|\bmean_motion\s*=", text[:10_000]):
-        raise InputError(f"{path} is OMM as XML or KVN; fetch it as CSV, JSON or TLE")
-    elif re.search(r"(?i)mean[_ -]motion", text[:10_000]):
-        sheet = Sheet.from_csv(text, str(path), _OMM_COLUMNS)
-    else:
+    if (sheet := _omm_sheet(text, str(path))) is None:
         return _from_lines(text, str(path), warn)
     elements = [sheet.numbers(theirs).alias(ours) for theirs, ours in ELEMENTS.items()]
     gps_s = gps_from_unix_times(sheet.unix_times_s("epoch"))
@@ -60,23 +45,17 @@ def read_element_sets(path: str | PathLike[str], *, warn: Warn = ignore) -> pl.D
     return frame.drop_nulls()
 
 
-def _json_sheet(text: str, source: str) -> Sheet:
-    try:
-        try:
-            sets = json.loads(text)
-        except ValueError:
-            sets = [json.loads(line) for line in text.split("\n") if line.strip()]
-    except (ValueError, RecursionError):
-        raise InputError(f"{source} is not valid JSON; fetch it again") from None
-    sets = [sets] if isinstance(sets, dict) else sets
-    if not sets or not all(isinstance(entry, dict) for entry in sets):
-        raise InputError(f"{source} holds no element sets; it needs a list of OMM objects")
-    # Space-Track quotes its numbers and CelesTrak does not, so take everything as text.
-    sets = [{key.strip().lower(): str(value) for key, value in entry.items()} for entry in sets]
-    names = {*_OMM_COLUMNS, "norad_cat_id", "object_name", "object_id"} & set().union(*sets)
-    sheet = Sheet(pl.DataFrame(sets, schema=dict.fromkeys(names, pl.String)), source)
-    sheet.require(_OMM_COLUMNS)
-    return sheet
+def _omm_sheet(text: str, source: str) -> Sheet | None:
+    start = text[:10_000]
+    if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
+        return omm.from_json(text, source)
+    if re.search(r"(?i)<(\w+:)?(ndm|omm|mean_motion)\b", start):
+        return omm.from_xml(text, source)
+    if re.search(r"(?im)^[ \t]*(ccsds_omm_vers|mean_motion)[ \t]*=", start):
+        return omm.from_kvn(text, source)
+    if re.search(r"(?i)mean[_ -]motion", start):
+        return Sheet.from_csv(text, source, omm.REQUIRED)
+    return None
 
 
 def _from_lines(text: str, source: str, warn: Warn) -> pl.DataFrame:
@@ -93,7 +72,7 @@ def _from_lines(text: str, source: str, warn: Warn) -> pl.DataFrame:
             raise InputError(f"{source}: {problem}, and no set is sound; fetch the file again")
         warn(f"{source}: {problem}; skipped {len(unused):,} such lines")
     if not sets:
-        raise InputError(f"{source} holds no element sets; give TLEs, or OMM as CSV or JSON")
+        raise InputError(f"{source} holds no element sets; give TLEs, or OMM in any form")
     unix_s = [(one.jdsatepoch - _UNIX_EPOCH_JD + one.jdsatepochF) * 86400 for one in sets]
     elements = [
         (

@@ -14,7 +14,7 @@ from femtosat_hil.config.earth import EQUATOR_M
 from femtosat_hil.config.mission import Atmosphere
 from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.density.decay import Decay, ElementSet, decay_between
-from femtosat_tools.density.element_sets import ELEMENTS
+from femtosat_tools.density.omm import ELEMENTS
 from femtosat_tools.density.rows import REFERENCE, Model, Row, Warn, each_satellite, ignore
 
 _PERIGEE_RANGE_M = (100e3, 1000e3)
@@ -24,6 +24,8 @@ _DUPLICATE_S = 1800.0
 _MIN_SPAN_S = 5000.0
 _MAX_SPAN_S = 30 * 86400.0
 _TARGET_SIGMA = 0.02
+_WORST_SPLIT_SIGMA = 0.1
+"""A row is split by scale heights only while its parts stay about this certain."""
 _METHOD_SIGMA = 0.01
 """SGP4's heights are some hundreds of metres out, which the model's density feels."""
 _FIT_LAG_S = 750.0
@@ -44,7 +46,7 @@ def from_tle(
     atmosphere: Atmosphere | None = None,
     warn: Warn = ignore,
 ) -> pl.DataFrame:
-    """One row for each span in which the orbit falls clear of the noise in its elements."""
+    """A row for each span in which the orbit falls clear of its noise, or by a scale height."""
     model = Model(ballistic_m2_kg, atmosphere)
     return each_satellite(element_sets, lambda _, own, warn: _retrieve(own, model, warn), warn)
 
@@ -63,20 +65,56 @@ def _retrieve(frame: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     noise_m = _noise_m(sets, _excess_m(sets, between)[0])
     rows = []
     for first, last, note in _spans(sets, noise_m):
-        decays = [between(*pair) for pair in itertools.pairwise(sets[first : last + 1])]
-        model_m = sum(decay.model_m for decay in decays)
-        fall_m = sets[first].axis_m - sets[last].axis_m
-        gps_s, position_m, density = map(
-            np.concatenate, zip(*(decay.samples for decay in decays), strict=True)
-        )
-        span_gps_s = sets[first].gps_s, sets[last].gps_s
-        densest = np.argmax(density)
-        folds = fall_m / model.scale_height_m(gps_s[densest], position_m[densest])
-        lag = _FIT_LAG_S * folds / (span_gps_s[1] - span_gps_s[0])
-        sigma_m = math.hypot(noise_m[first], noise_m[last], _METHOD_SIGMA * fall_m, lag * fall_m)
-        samples = gps_s, position_m, density
-        rows.append(model.row(span_gps_s, samples, fall_m / model_m, sigma_m / model_m, note))
+        span, noise = sets[first : last + 1], noise_m[first : last + 1]
+        for a, b in itertools.pairwise(_cuts(span, noise, between, model)):
+            noise_of_fall_m = math.hypot(noise[a], noise[b])
+            rows.append(_row(span[a : b + 1], noise_of_fall_m, note, between, model))
     return rows
+
+
+def _row(sets: list[ElementSet], noise_m: float, note: str, between: _Between, model: Model) -> Row:
+    decays = [between(*pair) for pair in itertools.pairwise(sets)]
+    model_m = sum(decay.model_m for decay in decays)
+    fall_m = sets[0].axis_m - sets[-1].axis_m
+    gps_s, position_m, density = map(
+        np.concatenate, zip(*(decay.samples for decay in decays), strict=True)
+    )
+    samples = gps_s, position_m, density
+    span_gps_s = sets[0].gps_s, sets[-1].gps_s
+    folds = fall_m / _scale_height_m(samples, model)
+    lag = _FIT_LAG_S * folds / (span_gps_s[1] - span_gps_s[0])
+    sigma_m = math.hypot(noise_m, _METHOD_SIGMA * fall_m, lag * fall_m)
+    return model.row(span_gps_s, samples, fall_m / model_m, sigma_m / model_m, note)
+
+
+def _cuts(sets: list[ElementSet], noise_m: Floats, between: _Between, model: Model) -> list[int]:
+    """The sets that part a span into rows of about a scale height each, with its two ends.
+
+    In the last days a noisy history falls through several before it is clear of its noise, and
+    one mean over them all would hide the profile.
+    """
+    last = len(sets) - 1
+    fall_m = sets[0].axis_m - sets[last].axis_m
+    decays = [between(*pair) for pair in itertools.pairwise(sets)]
+    # By the model's fall and not each set's own, or noise would choose where rows end.
+    folds = np.cumsum([0, *(one.model_m / _scale_height_m(one.samples, model) for one in decays)])
+    depth = folds[last] * fall_m / sum(one.model_m for one in decays)
+    affordable = _WORST_SPLIT_SIGMA * fall_m / (math.sqrt(2) * noise_m.max())
+    parts = min(round(depth), int(affordable))
+    cuts = [0]
+    for part in range(1, parts):
+        cut = int(np.abs(folds - folds[last] * part / parts).argmin())
+        before_s, after_s = np.diff([sets[n].gps_s for n in (cuts[-1], cut, last)])
+        if min(before_s, after_s) >= _MIN_SPAN_S:
+            cuts.append(cut)
+    return [*cuts, last]
+
+
+def _scale_height_m(samples: tuple[Floats, Floats, Floats], model: Model) -> float:
+    """Where the air is densest, as most of the drag acts there."""
+    gps_s, position_m, density = samples
+    densest = np.argmax(density)
+    return model.scale_height_m(gps_s[densest], position_m[densest])
 
 
 def _distinct_sets(frame: pl.DataFrame, warn: Warn) -> list[ElementSet]:
@@ -154,7 +192,7 @@ def _outliers(sets: list[ElementSet], between: _Between) -> set[int]:
 
 
 def _spans(sets: list[ElementSet], noise_m: Floats) -> Iterator[tuple[int, int, str]]:
-    """The first and last set of each row, and a note if it can have no density."""
+    """The first and last set of each span, and a note if it can have no density."""
     fall_m = -np.diff([one.axis_m for one in sets])
     rose = fall_m < -_OUTLIER_SIGMAS * math.sqrt(2) * noise_m[1:]
     gps_s = np.array([one.gps_s for one in sets])
