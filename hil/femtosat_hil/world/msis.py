@@ -7,6 +7,7 @@ mean it is given. Where either matters, NRL's own Fortran, in pymsis, takes over
 
 import math
 import threading
+from typing import cast
 
 import brahe
 import numpy as np
@@ -30,6 +31,7 @@ negative. So a greater Ap fades to it on the way down through this band."""
 # evaluation, under a lock, keeps worlds with different weather apart, even across threads.
 _PROVIDER_LOCK = threading.Lock()
 _NO_EARTH_ORIENTATION = brahe.StaticEOPProvider.from_zero()
+_DEGREES = cast(brahe.AngleFormat, brahe.AngleFormat.DEGREES)  # Its stub calls this a method.
 
 
 class Msis:
@@ -48,7 +50,7 @@ class Msis:
         """At one Earth-fixed position."""
         if self._suits_brahe and math.hypot(*position_m.tolist()) >= EQUATOR_M + self._join_m[1]:
             return self._by_brahe(gps_s, position_m)
-        place = brahe.position_ecef_to_geodetic(position_m, brahe.AngleFormat.DEGREES)
+        place = brahe.position_ecef_to_geodetic(position_m, _DEGREES)
         lon_deg, lat_deg, alt_m = place.tolist()
         share = _share_climbed(alt_m, *self._join_m) if self._suits_brahe else 0.0
         high = self._by_brahe(gps_s, position_m) if share > 0 else 0.0
@@ -72,7 +74,8 @@ class Msis:
     def _by_fortran(
         self, gps_s: list[float], lat_deg: ArrayLike, lon_deg: ArrayLike, alt_m: float | Floats
     ) -> Floats:
-        import pymsis  # Slow to import, and most runs never need it.
+        # Slow to import, and most runs never need it.
+        import pymsis  # type: ignore[import-untyped]
 
         utc = np.array([math.floor(unix_from_gps(one)) for one in gps_s], "datetime64[s]")
         f107, f107_mean, ap = self._indices
