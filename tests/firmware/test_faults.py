@@ -53,7 +53,11 @@ COSTS = {
     "adc.stuck_axis": (0, 120, 0, 0),
     "adc.saturated_axis": (0, 62, 0, 0),
     "adc.dead": (0, 120, 0, 0),
-    "thermometer.stuck_bus": (0, 0, 120, 0),
+    "adc.miso_low": (0, 120, 0, 0),
+    "adc.miso_high": (0, 120, 0, 0),
+    "adc.frozen": (0, 120, 0, 0),
+    "thermometer.stuck_bus": (0, 120, 120, 0),
+    "thermometer.sda_low": (0, 120, 120, 0),
 }
 
 

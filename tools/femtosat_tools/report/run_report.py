@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
 from femtosat_firmware.page import PAGES_PER_SECTOR
 from femtosat_hil.bench_file.config import BenchConfig
@@ -93,7 +92,7 @@ def _retrieve(config: BenchConfig, records: Columns, housekeeping: Columns) -> R
         return Retrieval(RECEIVED, BLUE, None, "only emulated sensors fly the bench's orbit")
     if not len(records["satellite"]):
         return Retrieval(RECEIVED, BLUE, None, "no record reached the ground")
-    model = replace(config.atmosphere, density_factor=1.0)
+    model = config.atmosphere
     return retrieve(RECEIVED, BLUE, records, housekeeping, config.satellite.ballistic_m2_kg, model)
 
 
