@@ -35,6 +35,10 @@ def rmc(time="120000.000", date="210327", status="A", motion="0.000,000.0", mode
     return sentence(f"GPRMC,{time},{status},4830.0000,N,01115.0000,E,{motion},{date},,,{mode}")
 
 
+def zda(time="120000.000", date="21,03,2027"):
+    return sentence(f"GPZDA,{time},{date},00,00")
+
+
 class CircleWorld:
     """A steep circle that crosses all four quadrants of latitude and longitude."""
 

@@ -42,7 +42,7 @@ class GnssParser:
         """Messages that began, and then were cut short, too long or failed their checksum."""
         self._earliest_gps_s = earliest_gps_s
         self._on_reply = on_reply
-        self._decode_sentence = NmeaDecoder(earliest_gps_s).decode
+        self.nmea = NmeaDecoder(earliest_gps_s, min_satellites)
         self._min_satellites = min_satellites
         self._buffer = bytearray(BUFFER_SIZE)
         self._held = 0
@@ -62,9 +62,7 @@ class GnssParser:
                     self.bad_count += 1
                     continue
                 self.heard_count += 1
-                fix = self._decode_sentence(sentence)
-                if fix and fix.satellites >= self._min_satellites:
-                    fixes.append(fix)
+                self.nmea.decode(sentence, fixes)
             elif data[start] != _DOLLAR:
                 position = self._take_frame(data, start, fixes)
             elif _UNFINISHED_SENTENCE(data, start):
@@ -74,8 +72,10 @@ class GnssParser:
         return fixes
 
     def finish(self) -> list[Fix]:
-        """End the stream, releasing whatever was waiting behind the start of a cut-off frame."""
-        return self.feed(b"\n" * BUFFER_SIZE)
+        """End the stream, releasing whatever was waiting for an RMC or a cut-off frame."""
+        fixes = self.feed(b"\n" * BUFFER_SIZE)
+        self.nmea.finish(fixes)
+        return fixes
 
     def _take_frame(self, data: bytes, start: int, fixes: list[Fix]) -> int:
         """Deal with what looks like a frame, and return where to search on from."""

@@ -4,6 +4,11 @@ from math import cos, radians, sin, sqrt
 
 Vector = tuple[float, float, float]
 
+GROUND_TOP_M = 10_000.0
+"""Nothing can stand still above this height."""
+SPACE_FROM_M = 60_000.0
+"""Nothing can float or fly above this one."""
+
 _EQUATOR_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
 _E2 = _FLATTENING * (2 - _FLATTENING)

@@ -3,7 +3,6 @@
 from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.venus838 import Venus838
-from femtosat_firmware.geometry import to_ecef
 from femtosat_firmware.health import Health
 from femtosat_firmware.settings import GnssSettings
 from femtosat_firmware.timekeeper import Timekeeper
@@ -41,7 +40,6 @@ class Navigator:
         """The receiver had a fix last second, and this second's has not come yet."""
         self.listen_from_slot: int | None = None
         """When `listen` is next worth calling; None when this second needs no more."""
-        self._mistimed_fixes = 0
         self._had_fix = False
         self._powered = False
         self._heard_count = 0
@@ -49,7 +47,7 @@ class Navigator:
 
     @property
     def rejected_fixes(self) -> int:
-        return self._mistimed_fixes + self.track.rejected_fixes
+        return self.track.rejected_fixes
 
     def begin_second(self, seconds_passed: int) -> None:
         for _ in range(seconds_passed):
@@ -57,9 +55,11 @@ class Navigator:
         self.expects_fix, self._had_fix = self._had_fix, False
         if self._is_wanted():
             self._watch_receiver()
-        elif self._powered:
-            self._set_power(False)
-            self.health.switch_off()
+        else:
+            self.track.excuse_gap()
+            if self._powered:
+                self._set_power(False)
+                self.health.switch_off()
         if not self._powered:
             self.listen_from_slot, self.expects_fix = None, False
         elif self.expects_fix and not self._time.locked:
@@ -80,13 +80,12 @@ class Navigator:
         second = round(fix.gps_time_s)
         if self._time.hear_fix(second):
             self.listen_from_slot, self.expects_fix = None, False
-            fix_m = to_ecef(fix.lat_deg, fix.lon_deg, fix.alt_hae_m)
-            if self.track.hear_fix(fix_m, second - fix.gps_time_s):
+            if self.track.hear_fix(fix, second - fix.gps_time_s):
                 self.fixed_tick = self._time.ticks
         elif self._time.gps_s is None:
             self.expects_fix = False
         else:
-            self._mistimed_fixes += 1
+            self.track.overhear_fix(fix)
 
     def _is_wanted(self) -> bool:
         if self._duty is None or self._duty.is_on(self._time.ticks):
@@ -96,8 +95,10 @@ class Navigator:
     def _watch_receiver(self) -> None:
         health = self.health
         heard_count = self._receiver.heard_count
-        if heard_count != self._heard_count:
-            self._heard_count, self._silence_s = heard_count, 0
+        heard, self._heard_count = heard_count != self._heard_count, heard_count
+        # Repeating itself is as bad as silence, and a power cycle may cure either.
+        if heard and not (self.track.liveness.stuck and self.expects_fix):
+            self._silence_s = 0
             if health.suspect:
                 health.worked()
         elif self._powered:

@@ -9,6 +9,7 @@ _PULSE_WINDOW_S = 0.02
 """A pulse this close to a tick is trusted. One further off needs a second pulse to agree."""
 _RATE_GAIN = 0.25
 _MAX_RATE_ERROR = 0.01
+_MAX_LAST_RATE_STEP_S = 2e-5
 
 _FIXES_TO_SET = 2
 _FIXES_TO_SET_WITHOUT_PPS = 10
@@ -38,6 +39,7 @@ class Timekeeper:
         """Seconds whose record was made late, or not at all."""
         self.steps = 0
         self._correction_s = 0.0
+        self._rate_step_s = 0.0
         self._pulsing = False
         self._last_pulse_s: float | None = None
         self._last_fix_tick = 0
@@ -112,7 +114,10 @@ class Timekeeper:
             pulse_s = None
         self._pulsing = pulse_s is not None
         if pulse_s is None:
-            self.locked = False
+            if abs(self._rate_step_s) > _MAX_LAST_RATE_STEP_S:
+                # A line that sticks high makes one last edge, which must not set the holdover rate.
+                self.period_s -= self._rate_step_s
+            self.locked, self._rate_step_s = False, 0.0
             return
         error_s = self._from_nearest_tick(pulse_s - self.tick_s)
         interval_s = None if self._last_pulse_s is None else pulse_s - self._last_pulse_s
@@ -120,7 +125,8 @@ class Timekeeper:
         regular = False
         if interval_s is not None and abs(interval_s - 1) < _MAX_RATE_ERROR:
             regular = True
-            self.period_s += _RATE_GAIN * (interval_s - self.period_s)
+            self._rate_step_s = _RATE_GAIN * (interval_s - self.period_s)
+            self.period_s += self._rate_step_s
         self.locked = regular or abs(error_s) < _PULSE_WINDOW_S
         if self.locked:
             self._correction_s = error_s

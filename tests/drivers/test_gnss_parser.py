@@ -1,4 +1,5 @@
 import struct
+from itertools import permutations
 
 import pytest
 from hypothesis import given
@@ -6,7 +7,7 @@ from hypothesis import strategies as st
 
 from femtosat_drivers.gps_time import WEEK_S
 from femtosat_drivers.venus838 import GnssParser
-from gnss_rig import assert_sane, framed, gga, gps_s, rmc, sentence
+from gnss_rig import assert_sane, framed, gga, gps_s, rmc, sentence, zda
 
 NOON_S = gps_s(2027, 3, 21, 12)
 
@@ -58,6 +59,46 @@ def test_the_same_time_on_another_day_takes_nothing_from_the_last():
 @pytest.mark.parametrize("talker", ["GN", "GL", "BD", "GA", "QZ"])
 def test_any_talker(talker):
     assert parse(*(sentence(talker + line[3:-5].decode()) for line in (gga(), rmc())))
+
+
+@pytest.mark.parametrize("other", ["1,01", "0,00", "1,"])
+def test_a_poor_gga_from_another_talker_spoils_nothing_in_any_order(other):
+    poor = sentence("GA" + gga(fix=other, heights="9.0,M,0.0")[3:-5].decode())
+    for messages in permutations([gga(), poor, rmc()]):
+        assert parse(*messages) == parse(gga(), rmc())
+
+
+def test_of_two_usable_ggas_the_fuller_is_taken():
+    for both in permutations([gga(fix="1,05"), gga(fix="1,12")]):
+        assert [fix.satellites for fix in parse(*both, rmc())] == [12]
+
+
+@pytest.mark.parametrize(
+    ("place", "degrees"),
+    [
+        ("830.0,N,8215.0,W", (8.5, -82.25)),
+        ("030.0,S,115.0,E", (-0.5, 1.25)),
+        ("30.0,N,6.0,E", (0.5, 0.1)),
+        ("4830,N,17945,E", (48.5, 179.75)),
+    ],
+)
+def test_degrees_without_leading_zeros(place, degrees):
+    assert parse(gga(place=place), rmc())[0][1:3] == pytest.approx(degrees)
+    assert parse(gga(place="860.0,N,860.0,E"), rmc()) == []
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_date_from_zda_through_midnight(order):
+    epochs = [("235958", "31,12,2026"), ("235959", "31,12,2026"), ("000000", "01,01,2027")]
+    data = b"".join(b"".join([zda(*epoch), gga(epoch[0])][::order]) for epoch in epochs)
+    fixes = GnssParser().feed(data + gga("000001"))
+    assert [fix.gps_time_s - gps_s(2027, 1, 1) for fix in fixes] == [-2, -1, 0, 1]
+
+
+def test_zda_dates_nothing_that_is_far_from_it_or_that_rmc_speaks_for():
+    assert parse(zda(), gga(), rmc()) == parse(gga(), rmc())
+    assert parse(zda(), gga(), rmc(status="V")) == parse(zda(), gga("130000")) == []
+    assert parse(zda(), gga(), rmc(date=""))[0].gps_time_s == NOON_S
 
 
 def test_new_year_with_gga_first():

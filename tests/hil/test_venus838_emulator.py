@@ -171,6 +171,8 @@ def test_energy_by_state():
         ("cocom", False, True, False),
         ("silence", False, False, True),
         ("garbage", False, False, True),
+        ("tx_low", False, False, True),
+        ("tx_high", False, False, True),
         ("lost_pps", True, True, False),
         ("dead", False, False, False),
     ],

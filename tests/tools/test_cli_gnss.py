@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import os
 import select
@@ -8,7 +9,7 @@ import pytest
 
 from femtosat_drivers.clock import RealClock
 from femtosat_tools.cli import main
-from gnss_rig import Rig, framed, gga, rmc
+from gnss_rig import Rig, framed, gga, rmc, sentence, zda
 from support import outside_data
 
 ROW = (
@@ -38,8 +39,9 @@ def gnss(tmp_path, capsys):
     ],
 )
 def test_reproduces_gpsd_on_real_logs(gnss, name):
-    status, lines, _ = gnss(outside_data(f"nmea/{name}.log"))
+    status, lines, err = gnss(outside_data(f"nmea/{name}.log"))
     assert status == 0
+    assert "frozen" not in err and "is held for" not in err
     ours = {row["utc"]: row for row in csv.DictReader(lines)}
     if name == "skytraq-A8":  # gpsd drops the fraction, which leaves each second's last frame.
         ours = {utc[:-4] + "000Z": row for utc, row in ours.items()}
@@ -112,6 +114,89 @@ def test_damage_is_reported_when_it_cost_every_fix(gnss):
     status, _, err = gnss(gga()[:-5] + b"\r\n" + rmc())
     assert status == 1
     assert "no 3D fix" in err and "missing checksum: 1" in err
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (b"", "is empty"),
+        (b"PK\x03\x04...", "zip archive"),
+        (gga()[:-5] + b"\n" + rmc()[:-5], "sentences have none"),
+        (gga().replace(b"500", b"501"), "every one is wrong"),
+        (rmc(), "none is a GGA"),
+        (gga(fix="0,00") + rmc(status="V"), "itself reports no fix"),
+        (framed(b"\xa8\x01\x03" + bytes(56)), "2D"),
+        (framed(b"\xa8\x02\x08" + b"\xff" * 56), "impossible"),
+        (gga(fix="6,08") + rmc(), "estimated"),
+        (gga(fix="2,00") + rmc(), "is 0, and 3 are needed; a lower --min-satellites"),
+        (gga(heights=",M,") + rmc(), "cannot be read in $GPGGA,120000.000,"),
+        (gga(), "no RMC or ZDA"),
+        (gga() + rmc(status="V") + zda(), "valid RMC of the same time"),
+        (gga() + rmc(date="310227"), "possible time and date"),
+        (gga() + rmc("120001"), "of the same time"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_true_reason_for_no_fix(gnss, data, reason):
+    status, _, err = gnss(data)
+    assert status == 1
+    assert reason in err
+
+
+def test_gzip_whole_joined_padded_cut_short_and_damaged(gnss):
+    packed = gzip.compress(gga()) + gzip.compress(rmc())
+    assert gnss(packed + bytes(99)) == (0, gnss(gga() + rmc())[1], "")
+    status, lines, err = gnss(packed[:-6])
+    assert (status, lines[1:]) == (0, [ROW])
+    assert "cut short" in err
+    status, _, err = gnss(packed[:-6] + b"broken")
+    assert status == 2
+    assert "damaged gzip" in err
+
+
+def test_a_gzip_bomb_is_stopped(gnss, monkeypatch):
+    monkeypatch.setattr("femtosat_hil.files.gnss_log._GZIP_ALLOWANCE_BYTES", 0)
+    status, _, err = gnss(gzip.compress(bytes(1_000_000)))
+    assert status == 2
+    assert "over 200 times its size" in err
+
+
+def test_a_wide_sentence_may_straddle_two_reads(gnss, monkeypatch):
+    monkeypatch.setattr("femtosat_hil.files.gnss_log._CHUNK_BYTES", 7)
+    assert gnss(bytes(33) + (gga() + rmc()).decode().encode("utf-32"))[1][1:] == [ROW]
+
+
+def test_a_date_that_looks_1024_weeks_early_is_noted(gnss):
+    data = gga() + rmc(date="141000")
+    assert "--earliest-date 2020-01-01" in gnss(data)[2]
+    _, lines, err = gnss(data, "--earliest-date", "2020-01-01")
+    assert (lines[1][:10], err) == ("2020-05-30", "")
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "index", "note"),
+    [
+        *(("frozen_position", index, "position is frozen for the 9 fixes") for index in (0, 1)),
+        ("frozen_position", 2, "frozen"),
+        *(("held_height", index, "height is held for the 9 fixes") for index in (0, 1)),
+    ],
+)
+def test_a_stuck_stretch_is_noted(gnss, binary, kind, index, note):
+    rig = Rig(binary=binary).settle()
+    data = rig.listen(5)
+    rig.chip.start_fault(kind, rig.clock.time_s, index, 0)
+    data += rig.listen(9)
+    rig.chip.end_fault(kind, rig.clock.time_s, index)
+    (line,) = gnss(data + rig.listen(5))[2].splitlines()
+    assert note in line
+
+
+@pytest.mark.parametrize(("knots", "noted"), [("0.1", False), ("400.0", True)])
+def test_near_the_ground_only_a_position_that_claims_to_move_is_frozen(gnss, knots, noted):
+    times = [f"1200{second:02}" for second in range(40)]
+    data = b"".join(gga(time) + rmc(time, motion=f"{knots},90.0") for time in times)
+    assert ("frozen" in gnss(data + sentence("GPTXT,end"))[2]) == noted
 
 
 def test_empty_and_missing_files(gnss, tmp_path):

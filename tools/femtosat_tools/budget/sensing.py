@@ -33,6 +33,11 @@ _THERMOMETER_NOISE_K = 0.0039
 """One reading, with its rounding. Correcting the bias for temperature passes it on."""
 _RATE_CODES = 16
 _POINTS_ROUND_AN_ORBIT = 24
+_RECEIVER_PART = Verdict(
+    Level.NOTE,
+    "Orbit needs the Venus838's -SPC part. An ordinary one passes every bench check and gives no "
+    "fix up there.",
+)
 
 
 def position_share(config: BenchConfig) -> float:
@@ -101,7 +106,7 @@ def sensors(config: BenchConfig, outlook: Outlook) -> Budget:
         f"Drag on the first orbit is {first_drag_m_s2 / floor_m_s2:.2g} times the noise floor.",
         f"One record shows it {where}; higher up, average for longer or use the GNSS orbit.",
     )
-    return Budget(figures, [noise, *_duty_verdicts(config)])
+    return Budget(figures, [noise, *_duty_verdicts(config), _RECEIVER_PART])
 
 
 def _duty_verdicts(config: BenchConfig) -> list[Verdict]:

@@ -8,27 +8,32 @@ import math
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
-from datetime import UTC, date, datetime
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import cast
 
 from femtosat_drivers.clock import RealClock
 from femtosat_drivers.errors import DeviceError
-from femtosat_drivers.fix import Fix
+from femtosat_drivers.fix import ROLLOVER_S, Fix
 from femtosat_drivers.gnss_parser import GnssParser
 from femtosat_drivers.gps_time import gps_from_unix, in_leap_second, unix_from_gps
-from femtosat_drivers.skytraq import BAUD_RATES, FRAME_START
-from femtosat_hil.files.text import detect_encoding
+from femtosat_drivers.skytraq import BAUD_RATES
+from femtosat_hil.devices.gnss.diagnosis import Diagnosis
+from femtosat_hil.devices.gnss.stretches import Stretch, Stretches
+from femtosat_hil.files.gnss_log import read_log
 from femtosat_tools.cli.options import duration_s, whole_number
 
 HEADER = "utc,lat_deg,lon_deg,alt_hae_m,alt_msl_m,satellites,east_m_s,north_m_s,up_m_s,gps_time_s"
 
 _CHUNK_SIZE = 65_536
-_SAMPLE_SIZE = 128
 _PORT_NAME = re.compile(r"/dev/(tty|serial|cu\.).*|COM\d+")
 _PORT_POLL_S = 0.02
 _PORT_PATIENCE_S = 5.0
+_STRETCHES_LISTED = 10
+_MOST_TALKERS = 6
+_NEAR_FUTURE = timedelta(days=730)
+"""How far ahead a signal simulator may be playing."""
 _NO_GEOID = "lack a geoid separation, so their alt_hae_m only repeats alt_msl_m"
 _HELD_HEIGHT = (
     "use under 4 satellites, so their height is held, not measured; "
@@ -78,30 +83,78 @@ def run(args: argparse.Namespace) -> int:
     else:
         chunks = _read_log(args.source)
 
-    fix_count = 0
-    doubts: Counter[str] = Counter()
-    for fixes in _parse(chunks, parser):
+    diagnosis = Diagnosis(args.min_satellites, "a lower --min-satellites lets them through")
+    notes = _Notes()
+    for fixes in _parse(chunks, parser, diagnosis):
         for fix in fixes:
-            if not fix_count:
+            if not notes.fix_count:
                 print(HEADER)
             print(_row(fix))
-            fix_count += 1
-            doubts[_NO_GEOID] += fix.geoid_m is None
-            doubts[_HELD_HEIGHT] += fix.satellites < 4
+            notes.take(fix)
         sys.stdout.flush()
 
-    if not fix_count:
+    if not notes.fix_count:
         print(HEADER)
-        _say(_why_no_fix(args.source, parser))
-    for doubt, count in (+doubts).items():
-        _say(f"{count} of {fix_count} fixes {doubt}")
+        _say(diagnosis.reason(_name(args.source), parser.heard_count))
+    notes.finish()
+    if (repeats := parser.nmea.most_repeats) >= _MOST_TALKERS:
+        _say(f"the time is frozen: one epoch comes {repeats + 1} times, and is printed once")
     if parser.heard_count and parser.bad_count:
         _say(f"messages skipped for a bad or missing checksum: {parser.bad_count}")
-    return 0 if fix_count else 1
+    return 0 if notes.fix_count else 1
 
 
-def _parse(chunks: Iterator[bytes], parser: GnssParser) -> Iterator[list[Fix]]:
-    yield from map(parser.feed, chunks)
+class _Notes:
+    """Says what is doubtful in the fixes, all of which are printed as the receiver gave them."""
+
+    def __init__(self) -> None:
+        self.fix_count = 0
+        self._doubts: Counter[str] = Counter()
+        self._stretches = Stretches()
+        self._stretch_count = 0
+        self._early: Fix | None = None
+        # Weeks are sent modulo 1024. An early date is one whose next turn has already come.
+        self._early_before_gps_s = (
+            gps_from_unix((datetime.now(UTC) + _NEAR_FUTURE).timestamp()) - ROLLOVER_S
+        )
+
+    def take(self, fix: Fix) -> None:
+        self.fix_count += 1
+        self._doubts[_NO_GEOID] += fix.geoid_m is None
+        self._doubts[_HELD_HEIGHT] += fix.satellites < 4
+        if not self._early and fix.gps_time_s < self._early_before_gps_s:
+            self._early = fix
+        self._list(self._stretches.feed(fix))
+
+    def finish(self) -> None:
+        self._list(self._stretches.finish())
+        if self._stretch_count > _STRETCHES_LISTED:
+            _say(f"and {self._stretch_count - _STRETCHES_LISTED} more such stretches")
+        for doubt, count in (+self._doubts).items():
+            _say(f"{count} of {self.fix_count} fixes {doubt}")
+        if early := self._early:
+            later = _utc(early._replace(gps_time_s=early.gps_time_s + ROLLOVER_S))
+            _say(
+                f"the date {_utc(early)[:10]} may be 1024 weeks early, as from outdated firmware; "
+                f"if the log is not that old, --earliest-date {later[:4]}-01-01 corrects it"
+            )
+
+    def _list(self, stretches: Iterable[Stretch]) -> None:
+        for what, first, count in stretches:
+            self._stretch_count += 1
+            if self._stretch_count <= _STRETCHES_LISTED:
+                _say(f"{what} for the {count} fixes after {_utc(first)}, though they say valid")
+
+
+def _parse(
+    chunks: Iterator[bytes], parser: GnssParser, diagnosis: Diagnosis
+) -> Iterator[list[Fix]]:
+    has_fix = False
+    for chunk in chunks:
+        fixes = parser.feed(chunk)
+        if not (has_fix := has_fix or bool(fixes)):
+            diagnosis.feed(chunk)
+        yield fixes
     yield parser.finish()
 
 
@@ -111,12 +164,7 @@ def _read_log(source: str) -> Iterator[bytes]:
             file = cast(io.BufferedReader, sys.stdin.buffer)
         else:
             file = stack.enter_context(Path(source).open("rb"))
-        chunk = file.read(_SAMPLE_SIZE) + file.read1(_CHUNK_SIZE)
-        # Binary frames can be half zeros too. ASCII in UTF-16 or UTF-32 is itself plus zeros.
-        wide = FRAME_START not in chunk and not detect_encoding(chunk).startswith("utf-8")
-        while chunk:
-            yield chunk.replace(b"\0", b"") if wide else chunk
-            chunk = file.read1(_CHUNK_SIZE)
+        yield from read_log(file, _name(source), _say)
 
 
 def _listen(port: str, baud: int, duration_s: float, parser: GnssParser) -> Iterator[bytes]:
@@ -140,17 +188,8 @@ def _listen(port: str, baud: int, duration_s: float, parser: GnssParser) -> Iter
         )
 
 
-def _why_no_fix(source: str, parser: GnssParser) -> str:
-    name = "standard input" if source == "-" else source
-    if not parser.heard_count:
-        return (
-            f"{name} holds no NMEA sentence or SkyTraq frame with a good checksum; "
-            "check that it is the receiver's own output, uncompressed and taken at the right rate"
-        )
-    return (
-        f"no 3D fix among the {parser.heard_count} messages in {name}; a fix needs a valid GGA "
-        "and RMC of the same time, or message 0xA8, and a cold start needs 30 s of open sky"
-    )
+def _name(source: str) -> str:
+    return "standard input" if source == "-" else source
 
 
 def _row(fix: Fix) -> str:

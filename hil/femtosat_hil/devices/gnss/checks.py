@@ -21,17 +21,25 @@ _HANDSHAKE_TIMEOUT_S = 40
 """Enough to try every baud rate."""
 _WATCH_S = 5.5
 _POLL_S = 0.05
+_LINE_WATCH_S = 1.5
+_ORBIT_NEEDS_SPC = "orbit needs the -SPC part, which no check here can tell from an ordinary one"
 
 _check = partial(Check, "gnss")
 MESSAGES = _check("messages", low=1, hint="check its supply and the wire from its TX pin")
-SETTINGS = _check("settings", allowed=("accepted",), hint="check the wire to its RX pin")
+SETTINGS = _check(
+    "settings", allowed=("accepted",), hint="the line to its RX pin may be stuck or open"
+)
 FIRMWARE = _check("firmware")
 TIME_TO_FIX = _check(
     "time_to_fix", "s", high=FIX_TIMEOUT_S, hint="give the antenna a view of the sky"
 )
 BAD_MESSAGES = _check("bad_messages", high=0, hint="check the serial wires and their ground")
 FIX_INTERVAL = _check("fix_interval", "s", 1, 1, hint="fixes were lost, or their time jumped")
-PPS_PULSES = _check("pps_pulses", low=int(_WATCH_S), hint="check the wire to gnss.pps_gpio")
+PPS_PULSES = _check(
+    "pps_pulses",
+    low=int(_WATCH_S),
+    hint="the PPS line may be stuck or open; check the wire to gnss.pps_gpio",
+)
 PPS_PERIOD = _check(
     "pps_period", "s", 0.999, 1.001, hint="the PPS wire is noisy, or the host's clock is off"
 )
@@ -84,13 +92,15 @@ def _run_log(device: Device[Gnss], checkout: Checkout) -> Iterator[Result]:
 def _run(device: Device[Gnss], checkout: Checkout) -> Iterator[Result]:
     gnss = device.driver(checkout.board)
     shake_hands(gnss, checkout.board)
-    yield MESSAGES.measured(gnss.heard_count)
     if not gnss.heard_count:
+        yield MESSAGES.measured(0, _state_of_tx_line(checkout.board))
         return
+    yield MESSAGES.measured(gnss.heard_count)
     yield SETTINGS.measured("accepted" if gnss.configured else "not accepted")
     try:
         version = gnss.software_version()
-        yield FIRMWARE.measured(version.revision, f"kernel {version.kernel}, ODM {version.odm}")
+        note = f"kernel {version.kernel}, ODM {version.odm}; {_ORBIT_NEEDS_SPC}"
+        yield FIRMWARE.measured(version.revision, note)
     except DeviceError as error:
         yield FIRMWARE.errored(error)
 
@@ -113,6 +123,14 @@ def _run(device: Device[Gnss], checkout: Checkout) -> Iterator[Result]:
     else:
         yield PPS_PERIOD.skipped("there are no pulses to time")
     yield _position_error(device, [fix, *fixes])
+
+
+def _state_of_tx_line(board: Board) -> str:
+    board.clock.sleep(_LINE_WATCH_S)
+    data = board.gnss.read(4096)
+    if not data:
+        return "nothing arrives: its TX line is stuck high or open, or low on a port that hides it"
+    return "only noise arrives" if any(data) else "only zeros arrive: its TX line is stuck low"
 
 
 def _watch(gnss: Venus838, checkout: Checkout) -> tuple[list[Fix], list[float]]:

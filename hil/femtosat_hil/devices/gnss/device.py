@@ -1,6 +1,7 @@
 """The receiver as the bench sees it."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import ClassVar
 
@@ -21,13 +22,11 @@ from femtosat_hil.devices import (
     Surroundings,
 )
 from femtosat_hil.devices.contract import Expectation, Role
-from femtosat_hil.devices.gnss import checks, decoder, power
+from femtosat_hil.devices.gnss import checks, decoder, playback, power
 from femtosat_hil.devices.gnss.emulator.recording import RecordedGnss
 from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
 from femtosat_hil.devices.gnss.table import Gnss
-from femtosat_hil.files.text import read_text
 
-MAX_LOG_BYTES = 64_000_000
 _TOLERANCE_CEPS = 20
 
 
@@ -47,7 +46,7 @@ class GnssDevice(Device[Gnss]):
     def emulate(self, surroundings: Surroundings) -> Emulation:
         table = self.table
         chip = (
-            _recording(Path(table.log), table.baud)
+            RecordedGnss(playback.load(Path(table.log), table.baud).epochs, table.baud)
             if table.backend == "log" and table.log
             else Venus838Emulator(table, surroundings.world, surroundings.random("gnss"))
         )
@@ -69,6 +68,13 @@ class GnssDevice(Device[Gnss]):
     def steady_draws_w(self) -> Mapping[str, float]:
         return {"gnss": power.mean_draw_w(self.table, self.mission.flight)}
 
+    def warnings(self) -> Iterable[str]:
+        table = self.table
+        if table.backend == "log" and table.log:
+            with suppress(InputError):  # A log that cannot be played is refused by `emulate`.
+                return playback.load(Path(table.log), table.baud).warnings
+        return ()
+
     def checks(self, checkout: Checkout) -> Iterable[Procedure]:
         yield checks.procedure(self, checkout)
 
@@ -82,11 +88,3 @@ class GnssDevice(Device[Gnss]):
         model = self.table.emulator
         always = self.mission.flight.gnss_share == 1 and not model.cocom
         return Expectation(_TOLERANCE_CEPS * max(model.cep_m, POSITION_STEP_M), always)
-
-
-def _recording(path: Path, baud: int) -> RecordedGnss:
-    text = read_text(path, "GNSS log", MAX_LOG_BYTES)
-    try:
-        return RecordedGnss(text.encode(), baud)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None

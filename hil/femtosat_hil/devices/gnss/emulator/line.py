@@ -14,6 +14,8 @@ class SerialLine:
         """When the last byte now queued will have left."""
         self.overrun_count = 0
         """Bytes dropped because the host left its buffer full."""
+        self.held_low = False
+        """Whatever is sent arrives as zeros, at any rate."""
         self._bursts: deque[tuple[float, int, bytes]] = deque()
         self._received = b""
         self._host_baud = baud
@@ -54,7 +56,9 @@ class SerialLine:
                 data = data[:count]
             else:
                 bursts.popleft()
-            if baud != self._host_baud:
+            if self.held_low:
+                data = bytes(len(data))
+            elif baud != self._host_baud:
                 # A slower host frames fewer bytes. A faster one starts one at each falling edge.
                 data = self.noise(round(len(data) * min(self._host_baud / baud, 3)))
             self._received += data

@@ -23,6 +23,7 @@ from femtosat_hil.devices.gnss.emulator.commands import (
 )
 from femtosat_hil.devices.gnss.emulator.line import BITS_PER_BYTE, SerialLine
 from femtosat_hil.devices.gnss.emulator.solution import Solutions
+from femtosat_hil.devices.gnss.emulator.sticking import Freeze, Sticking
 from femtosat_hil.devices.gnss.table import Gnss
 from femtosat_hil.world.truth import World
 
@@ -50,7 +51,11 @@ class Venus838Emulator(Chip):
         "silence": FaultKind("Nothing leaves the TX pin; PPS goes on."),
         "garbage": FaultKind("Every byte sent arrives as noise."),
         "wrong_baud": FaultKind("The rate in RAM changes to another, drawn by lot.", lasts=False),
-        "lost_pps": FaultKind("PPS stops; fixes go on."),
+        "tx_low": FaultKind("The line from its TX pin sticks low, and the host reads zeros."),
+        "tx_high": FaultKind("The line from its TX pin sticks high, and the host reads nothing."),
+        "rx_stuck": FaultKind("The line to its RX pin sticks at either level; no command arrives."),
+        "lost_pps": FaultKind("PPS stops, with its line low; fixes go on."),
+        "pps_high": FaultKind("The PPS line sticks high, which makes one last, false edge."),
         "time_step": FaultKind(
             "Time stamps are off by `amount` seconds.",
             amount=2.0,
@@ -64,6 +69,17 @@ class Venus838Emulator(Chip):
             amount_range=(-5e6, 5e6),
             drawn_amounts=(100.0, 5e6),
             deceives=True,
+        ),
+        "frozen_position": FaultKind(
+            "The position repeats, marked valid. By `index`: `exact`, `jitter` in its last "
+            "digits, or with its `time` frozen too.",
+            index_count=len(Freeze),
+            index_names=tuple(manner.name.lower() for manner in Freeze),
+        ),
+        "held_height": FaultKind(
+            "The height repeats, marked 3D. By `index`: `exact`, or `jitter` in its last digit.",
+            index_count=2,
+            index_names=("exact", "jitter"),
         ),
         "cocom": FaultKind("No fix while above both 18 km and 515 m/s."),
         "dead": FaultKind("No output, PPS or replies; a cold start follows if it ends."),
@@ -81,6 +97,7 @@ class Venus838Emulator(Chip):
         self._rng = rng
         self._start_gps_s = world.start_gps_s
         self._faults: dict[str, float] = {}
+        self._sticking = Sticking()
         self._powered = self._main_supply = True
         self._running = False
 
@@ -101,7 +118,7 @@ class Venus838Emulator(Chip):
 
     def host_write(self, data: bytes, host_baud: int, now_s: float) -> None:
         self.catch_up(now_s)
-        if self._running and now_s >= self._booted_s:
+        if self._running and now_s >= self._booted_s and "rx_stuck" not in self._faults:
             start_s = max(now_s, self._arriving[-1][0]) if self._arriving else now_s
             end_s = start_s + len(data) * BITS_PER_BYTE / host_baud
             self._arriving.append((end_s, host_baud, data))
@@ -137,14 +154,25 @@ class Venus838Emulator(Chip):
             others = [baud for baud in BAUD_BY_CODE if baud != self.settings.baud]
             self.settings = replace(self.settings, baud=int(self._rng.choice(others)))
             return
+        if kind in Sticking.KINDS:
+            self._sticking.faults.add((kind, Freeze(index or 0)))
+            return
+        if kind == "pps_high" and self._powered:
+            self._pulse_s = now_s
         self._faults[kind] = amount
-        if kind == "silence":
+        if kind in ("silence", "tx_low", "tx_high"):
             self.line.cut(now_s)
+        self.line.held_low = "tx_low" in self._faults
         self._follow_supplies(now_s)
 
     def end_fault(self, kind: str, now_s: float, index: int | None) -> None:
         self.catch_up(now_s)
         self._faults.pop(kind, None)
+        if kind == "tx_low":
+            self.line.cut(now_s)
+            self.line.held_low = False
+        if kind in Sticking.KINDS:
+            self._sticking.faults.discard((kind, Freeze(index or 0)))
         self._follow_supplies(now_s)
 
     def catch_up(self, now_s: float) -> None:
@@ -181,12 +209,13 @@ class Venus838Emulator(Chip):
         self._date_from_s = math.inf
         self._unsettled_fixes = _UNSETTLED_FIXES
         self._text_fields = [0.0] * 6
-        self._binary_fields = [0] * 10
+        self._binary_fields = np.zeros(10, np.int64)
 
     def _boot(self, now_s: float) -> None:
         hot = now_s - self._last_fix_s < _EPHEMERIS_LIFE_S
         self._running = True
         self._fixed = False
+        self._sticking.restart()
         self._booted_s = now_s + self._model.boot_s
         self._fix_from_s = now_s + (_HOT_START_S if hot else self._model.cold_start_s)
         if self._date_from_s > now_s:
@@ -203,6 +232,10 @@ class Venus838Emulator(Chip):
             return  # More is switched on than the rate can carry.
         settings = self.settings
         gps_us = self._clock_us(second) - lead_us
+        text_fields, binary_fields = self._text_fields, self._binary_fields
+        if self._fixed:
+            epoch = gps_us, text_fields, binary_fields
+            gps_us, text_fields, binary_fields = self._sticking.report(epoch)
         days_early = self._days_early(second)
         count = second - self._first_second
         if settings.message_type == _NMEA:
@@ -210,16 +243,14 @@ class Venus838Emulator(Chip):
             if second < self._date_from_s and "GSV" in names:
                 names.remove("GSV")
             talker = _TALKERS[settings.talker]
-            output = messages.sentences(
-                names, talker, gps_us, days_early, self._text_fields, self._fixed
-            )
+            output = messages.sentences(names, talker, gps_us, days_early, text_fields, self._fixed)
         elif (
             settings.message_type == _BINARY
             and settings.navigation_interval_s
             and count % settings.navigation_interval_s == 0
         ):
             gps_us = max(0, gps_us - days_early * messages.DAY_S * 1_000_000)
-            output = messages.navigation_data(gps_us, self._binary_fields, self._fixed)
+            output = messages.navigation_data(gps_us, binary_fields.tolist(), self._fixed)
         else:
             return
         self._send(output, second + self._model.output_delay_s)
@@ -240,11 +271,10 @@ class Venus838Emulator(Chip):
         if fixed:
             self._last_fix_s = second
             self._text_fields = solutions.text_fields[row]
-            if binary:
-                self._binary_fields = solutions.binary_fields[row].tolist()
+            self._binary_fields = solutions.binary_fields[row]
             if self._unsettled_fixes:
                 self._unsettled_fixes -= 1
-            if "lost_pps" not in faults:
+            if "lost_pps" not in faults and "pps_high" not in faults:
                 self._pulse_s = float(second)
         if fixed != self._fixed:
             self._fixed = fixed
@@ -264,9 +294,10 @@ class Venus838Emulator(Chip):
         return _ROLLOVER_DAYS if self._model.week_rollover and time_s >= self._date_from_s else 0
 
     def _send(self, data: bytes, time_s: float) -> None:
-        if "garbage" in self._faults:
+        faults = self._faults
+        if "garbage" in faults:
             data = self.line.noise(len(data))
-        if data and "silence" not in self._faults:
+        if data and "silence" not in faults and "tx_high" not in faults:
             self.line.send(data, self.settings.baud, time_s)
 
     def _hear(self, now_s: float, host_baud: int, data: bytes) -> None:
