@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import dist, inf
+from typing import NamedTuple
 
 from femtosat_drivers.fix import Fix
 from femtosat_firmware.geometry import GROUND_TOP_M, SPACE_FROM_M, Vector
@@ -14,13 +15,19 @@ _STILL_IN_SPACE_M = 100.0
 _MAX_ERROR_M = 30.0
 """A height that may be held is let through only while it is surely this near the truth."""
 _MAX_ERROR_SCATTERS = 3.0
-_CLIMB_DOUBT_M_S = 2.0
 _MAX_REPEATS = 4
 _DATA_SHEET_SCATTER_M = 6.0
 _SCATTER_GAIN = 1 / 32
 _JUMP_M = 150.0
 """A change in climb this large is not noise."""
 _SMOOTH_M = 2.0
+
+
+class Miss(NamedTuple):
+    """How far above the prediction a fix is, and how far out the prediction itself may be."""
+
+    height_m: float
+    doubt_m: float
 
 
 def stands_still(moved_m: float, alt_m: float) -> bool:
@@ -33,20 +40,20 @@ def stands_still(moved_m: float, alt_m: float) -> bool:
 class Liveness:
     """Compares each fix with the one heard before it, whether or not that was believed."""
 
-    def __init__(self, height_error_m: Callable[[Vector, float], float | None]) -> None:
-        """`height_error_m` says how far above the prediction a fix is, if there is one."""
+    def __init__(self, miss: Callable[[Vector, float], Miss | None]) -> None:
+        """`miss` compares a fix and its lead with the prediction, if there is one."""
         self.stuck = False
         """The latest fix was frozen, or its height held."""
         self.moved_m = inf
         """How far it was from the one before."""
-        self._height_error_m = height_error_m
+        self._miss = miss
         self._last_m: Vector = (inf, inf, inf)
         self._hae_m = self._msl_m = inf
         self._climb_m = inf
         self._scatter_m = _DATA_SHEET_SCATTER_M
         """The mean change in climb from one fix to the next, which is nearly all noise."""
         self._repeats = 0
-        self._drift_m = 0.0
+        self._drift_m = self._doubt_m = 0.0
 
     def vouches_for(
         self, fix: Fix, fix_m: Vector, lead_s: float, age_s: int, after_gap: bool
@@ -62,9 +69,9 @@ class Liveness:
             self.stuck = stands_still(moved_m, hae_m)
             return not self.stuck
         if repeated:
-            self.stuck = self.stuck or self._is_held(self._height_error_m(fix_m, lead_s), age_s)
+            self.stuck = self.stuck or self._is_held(self._miss(fix_m, lead_s))
             return not self.stuck
-        self.stuck, self._repeats, self._drift_m = False, 0, 0.0
+        self.stuck, self._repeats = False, 0
         if age_s == 1 and not after_gap:
             if (change_m := abs(climb_m - self._climb_m)) < _JUMP_M:
                 self._scatter_m += _SCATTER_GAIN * (change_m - self._scatter_m)
@@ -72,23 +79,25 @@ class Liveness:
             return True
         self._climb_m = inf
         # It may have stuck during the gap. Only the next fix can show that it did not.
-        error_m = self._height_error_m(fix_m, lead_s) if after_gap else None
-        return error_m is None or self._is_surely_near(error_m, age_s)
+        miss = self._miss(fix_m, lead_s) if after_gap else None
+        return miss is None or self._is_tolerable(abs(miss.height_m) + miss.doubt_m)
 
-    def _is_held(self, error_m: float | None, age_s: int) -> bool:
+    def _is_held(self, miss: Miss | None) -> bool:
         """Noise repeats a height now and then, and so does an apsis, so one repeat is no proof."""
+        if not self._repeats:
+            self._drift_m = self._doubt_m = 0.0
         self._repeats += 1
         self._climb_m = inf
-        if error_m is None:
-            # With no prediction, nothing bounds the error. One repeat may help start a track.
-            was_bounded, self._drift_m = self._drift_m < inf, inf
-            return not was_bounded
-        self._drift_m += error_m  # The track has followed each repeat so far.
-        if not self._is_surely_near(self._drift_m, age_s):
+        if miss is None:
+            self._doubt_m = inf  # One repeat may help to start a track, but nothing bounds another.
+            return self._repeats > 1
+        self._drift_m += miss.height_m  # The track has followed each repeat so far.
+        self._doubt_m = max(self._doubt_m, miss.doubt_m)
+        drift_m = abs(self._drift_m)
+        if not self._is_tolerable(drift_m + self._doubt_m * min(self._repeats, _MAX_REPEATS)):
             return True
-        at_a_smooth_apsis = max(self._scatter_m, abs(self._drift_m)) < _SMOOTH_M
+        at_a_smooth_apsis = max(self._scatter_m, drift_m) < _SMOOTH_M
         return self._repeats > _MAX_REPEATS and not at_a_smooth_apsis
 
-    def _is_surely_near(self, error_m: float, age_s: int) -> bool:
-        limit_m = max(_MAX_ERROR_M, _MAX_ERROR_SCATTERS * self._scatter_m)
-        return abs(error_m) + _CLIMB_DOUBT_M_S * age_s < limit_m
+    def _is_tolerable(self, error_m: float) -> bool:
+        return error_m < max(_MAX_ERROR_M, _MAX_ERROR_SCATTERS * self._scatter_m)

@@ -8,7 +8,7 @@ from math import dist, hypot
 
 from femtosat_drivers.fix import Fix
 from femtosat_firmware.geometry import SPACE_FROM_M, Vector, altitude_m, fall, to_ecef
-from femtosat_firmware.liveness import Liveness
+from femtosat_firmware.liveness import Liveness, Miss
 
 _ORBITAL_SPEED_M_S = 3000.0
 """The least at the end of a descent."""
@@ -22,6 +22,8 @@ _GATE_M = 300.0
 _GATE_GROWTH_M_S = 20.0
 _GATE_GROWTH_M_S2 = 0.02
 _DOUBT_GROWTH = 1 / 400
+_CLIMB_DOUBT_M_S = 2.0
+_NEW_CLIMB_DOUBT_M_S = 13.0
 _VELOCITY_GAIN = 0.1
 _WAKING_S = 30
 """Enough for a hot start and a search of the baud rates."""
@@ -37,7 +39,7 @@ class Track:
         self.velocity_m_s: Vector = (0.0, 0.0, 0.0)
         self.known = False
         self.rejected_fixes = 0
-        self.liveness = Liveness(self._height_error_m)
+        self.liveness = Liveness(self._miss)
         self._coast_s = coast_s
         self._fixes = 0
         self._first_lead_s = 0.0
@@ -134,10 +136,12 @@ class Track:
         if not self.known or (outvoted and _is_possible(self.liveness.moved_m, fix_m)):
             self._start(fix_m, lead_s)
 
-    def _height_error_m(self, fix_m: Vector, lead_s: float) -> float | None:
+    def _miss(self, fix_m: Vector, lead_s: float) -> Miss | None:
         if self._fixes < 2:
             return None
-        return altitude_m(self._carried(fix_m, lead_s)) - altitude_m(self.position_m)
+        height_m = altitude_m(self._carried(fix_m, lead_s)) - altitude_m(self.position_m)
+        settled = self._fixes > _FIXES_TO_TRUST
+        return Miss(height_m, self._age_s * (_CLIMB_DOUBT_M_S if settled else _NEW_CLIMB_DOUBT_M_S))
 
     def _carried(self, fix_m: Vector, lead_s: float) -> Vector:
         (x, y, z), (vx, vy, vz) = fix_m, self.velocity_m_s

@@ -144,6 +144,7 @@ FROZEN_ALOFT = (test_what_fits_no_orbit_neither_starts_a_track_nor_displaces_one
 DRIFTING = (test_what_fits_no_orbit_neither_starts_a_track_nor_displaces_one, 1000, 1.1e5)
 TOO_SLOW = (test_what_fits_no_orbit_neither_starts_a_track_nor_displaces_one, 4000, 3e5)
 HELD_CLIMBING = (test_a_held_height_is_caught_within_five_seconds_and_fifty_metres, 27)
+HELD_EARLY = (test_a_held_height_is_caught_within_five_seconds_and_fifty_metres, 14)
 HELD_AT_APSIS = (test_a_held_height_is_caught_within_five_seconds_and_fifty_metres, 0)
 JITTERING = (
     test_it_is_not_believed_at_first_or_later_or_after_a_reboot,
@@ -159,8 +160,8 @@ VOUCHES_FOR = liveness.Liveness.vouches_for
 IS_HELD = liveness.Liveness._is_held
 
 
-def only_with_a_prediction(self, error_m, age_s):
-    return error_m is not None and IS_HELD(self, error_m, age_s)
+def only_with_a_prediction(self, miss):
+    return miss is not None and IS_HELD(self, miss)
 
 
 def blind_to_gaps(self, fix, fix_m, lead_s, age_s, after_gap):
@@ -176,6 +177,7 @@ def blind_to_gaps(self, fix, fix_m, lead_s, age_s, after_gap):
         (liveness, "_MAX_ERROR_M", inf, HELD_CLIMBING),
         (liveness, "_MAX_REPEATS", inf, HELD_AT_APSIS),
         (liveness.Liveness, "_is_held", only_with_a_prediction, HELD_FROM_BOOT),
+        (track, "_NEW_CLIMB_DOUBT_M_S", 0.0, HELD_EARLY),
         (liveness, "SAME_HEIGHT_M", 0.01, JITTERING),
         (liveness.Liveness, "vouches_for", blind_to_gaps, UNHEARD),
         (liveness, "_SMOOTH_M", 0.0, SMOOTH),
