@@ -200,7 +200,8 @@ def _zda(time: bytes, day: bytes, month: bytes, year: bytes) -> tuple[float, flo
 
 
 def _time_of_day_s(hhmmss: float) -> float:
-    return hhmmss // 10_000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100
+    hours, minutes = divmod(int(hhmmss) // 100, 100)
+    return hours * 3600 + minutes * 60 + hhmmss % 100
 
 
 def _rmc_day_unix_s(ddmmyy: bytes) -> float | None:

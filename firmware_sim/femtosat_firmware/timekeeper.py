@@ -73,7 +73,8 @@ class Timekeeper:
         self._follow_pulse()
         self.tick_s += self.period_s + self._correction_s
         self._correction_s = 0.0
-        missed = max(int((self._clock.now() - self.tick_s) / self.period_s), 0)
+        late_s = self._clock.now() - self.tick_s
+        missed = int(late_s / self.period_s) if late_s > 0 else 0
         self.slips += missed
         self.tick_s += missed * self.period_s
         self.ticks += 1 + missed

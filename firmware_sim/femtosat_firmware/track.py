@@ -24,7 +24,7 @@ _GATE_GROWTH_M_S2 = 0.02
 _DOUBT_GROWTH = 1 / 400
 _CLIMB_DOUBT_M_S = 2.0
 _NEW_CLIMB_DOUBT_M_S = 13.0
-_VELOCITY_GAIN = 0.1
+_VELOCITY_FIXES = 10
 _WAKING_S = 30
 """Enough for a hot start and a search of the baud rates."""
 _FIXES_TO_TRUST = 3
@@ -119,7 +119,7 @@ class Track:
             return False
         if age_s == 1:
             # Early fixes weigh more, so that the velocity settles quickly.
-            gain = max(_VELOCITY_GAIN, 1 / self._fixes)
+            gain = 1 / self._fixes if self._fixes < _VELOCITY_FIXES else 1 / _VELOCITY_FIXES
             (x, y, z), (x0, y0, z0), (vx, vy, vz) = position_m, self.position_m, self.velocity_m_s
             self.velocity_m_s = (vx + gain * (x - x0), vy + gain * (y - y0), vz + gain * (z - z0))
         self.position_m = position_m

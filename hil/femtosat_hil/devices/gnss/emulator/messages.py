@@ -32,6 +32,7 @@ _DOPS = (210, 180, 120, 130, 110)
 _GSA_FIX = b"GSA,A,3,%b,,,,,1.8,1.2,1.3" % b",".join(b"%02d" % number for number in _USED)
 _GSA_NO_FIX = b"GSA,A,1,,,,,,,,,,,,,0.0,0.0,0.0"
 _GGA_FIX = b"1,%02d,1.2" % len(_USED)
+_ENDINGS = [b"*%02X\r\n" % checksum for checksum in range(256)]
 _NAVIGATION_DATA = struct.Struct(">BBBHI4i5H6i")
 
 
@@ -42,9 +43,13 @@ def leap_count(gps_s: int) -> int:
 def parity(data: bytes) -> int:
     """The XOR of at most 128 bytes."""
     value = int.from_bytes(data, "little")
-    for width in (512, 256, 128, 64, 32, 16, 8):
-        value ^= value >> width
-    return value & 0xFF
+    value ^= value >> 512
+    value ^= value >> 256
+    value ^= value >> 128
+    value ^= value >> 64
+    value ^= value >> 32
+    value ^= value >> 16
+    return (value ^ value >> 8) & 0xFF
 
 
 def framed(payload: bytes) -> bytes:
@@ -68,14 +73,13 @@ def sentences(
     fixed: bool,
 ) -> bytes:
     """One epoch. `fields` is a row of `Solutions.text_fields`."""
-    gps_s = gps_us // 1_000_000
+    gps_s, microseconds = divmod(gps_us, 1_000_000)
     leaps = bisect_right(_LEAP_STARTS_GPS_S, gps_s)
-    day, second = divmod(gps_s - leaps, DAY_S)
-    hhmmss = second // 3600 * 10_000 + second // 60 % 60 * 100 + second % 60
+    minute, second = divmod(gps_s - leaps, 60)
     if leaps and gps_s == _LEAP_STARTS_GPS_S[leaps - 1]:
-        hhmmss += 1
-    time = b"%06d.%06d" % (hhmmss, gps_us % 1_000_000)
-    rmc_date, zda_date = _dates(day - days_early)
+        second += 1
+    hhmm, rmc_date, zda_date = _calendar(minute, days_early)
+    time = b"%b%02d.%06d" % (hhmm, second, microseconds)
     lat, lon, alt_m, geoid_m, knots, course_deg = fields
     place = b"%09.4f,%b,%010.4f,%b" % (
         abs(lat),
@@ -106,14 +110,21 @@ def sentences(
             bodies.append(b"ZDA,%b,%b,00,00" % (time, zda_date))
     output = b""
     for body in bodies:
-        output += b"$%b%b*%02X\r\n" % (talker, body, parity(talker + body))
+        text = talker + body
+        output += b"$" + text + _ENDINGS[parity(text)]
     return output
 
 
 @lru_cache(maxsize=4)
-def _dates(gps_day: int) -> tuple[bytes, bytes]:
-    day = _GPS_DAY_ZERO + timedelta(days=gps_day)
-    return f"{day:%d%m%y}".encode(), f"{day:%d,%m,%Y}".encode()
+def _calendar(utc_minute: int, days_early: int) -> tuple[bytes, bytes, bytes]:
+    """The hour and minute, RMC's date and ZDA's."""
+    days, minute = divmod(utc_minute, DAY_S // 60)
+    year, month, day = (_GPS_DAY_ZERO + timedelta(days - days_early)).timetuple()[:3]
+    return (
+        b"%02d%02d" % divmod(minute, 60),
+        b"%02d%02d%02d" % (day, month, year % 100),
+        b"%02d,%02d,%d" % (day, month, year),
+    )
 
 
 @lru_cache(maxsize=1)

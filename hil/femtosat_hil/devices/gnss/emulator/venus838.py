@@ -232,16 +232,17 @@ class Venus838Emulator(Chip):
             return  # More is switched on than the rate can carry.
         settings = self.settings
         gps_us = self._clock_us(second) - lead_us
-        text_fields, binary_fields = self._text_fields, self._binary_fields
+        epoch = gps_us, self._text_fields, self._binary_fields
         if self._fixed:
-            epoch = gps_us, text_fields, binary_fields
-            gps_us, text_fields, binary_fields = self._sticking.report(epoch)
+            epoch = self._sticking.report(epoch)
+        gps_us, text_fields, binary_fields = epoch
         days_early = self._days_early(second)
         count = second - self._first_second
         if settings.message_type == _NMEA:
-            names = [name for name, every_s in settings.intervals_s if count % every_s == 0]
-            if second < self._date_from_s and "GSV" in names:
-                names.remove("GSV")
+            names = []
+            for name, every_s in settings.intervals_s:
+                if count % every_s == 0 and (name != "GSV" or second >= self._date_from_s):
+                    names.append(name)
             talker = _TALKERS[settings.talker]
             output = messages.sentences(names, talker, gps_us, days_early, text_fields, self._fixed)
         elif (
@@ -287,8 +288,10 @@ class Venus838Emulator(Chip):
             return messages.DEFAULT_CLOCK_GPS_S * 1_000_000 + round(
                 (time_s - self._first_second) * 1e6
             )
-        step_s = self._faults.get("time_step", 0.0)
-        return max(1_000_000, self._start_gps_s * 1_000_000 + round((time_s + step_s) * 1e6))
+        if "time_step" in self._faults:
+            time_s += self._faults["time_step"]
+        gps_us = self._start_gps_s * 1_000_000 + round(time_s * 1_000_000)
+        return gps_us if gps_us > 1_000_000 else 1_000_000
 
     def _days_early(self, time_s: float) -> int:
         return _ROLLOVER_DAYS if self._model.week_rollover and time_s >= self._date_from_s else 0
