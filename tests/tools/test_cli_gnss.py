@@ -199,6 +199,12 @@ def test_near_the_ground_only_a_position_that_claims_to_move_is_frozen(gnss, kno
     assert ("frozen" in gnss(data + sentence("GPTXT,end"))[2]) == noted
 
 
+@pytest.mark.parametrize("command", ["budget", "selftest"])
+def test_the_part_that_orbit_needs_is_named(capsys, command):
+    main([command])
+    assert "-SPC" in capsys.readouterr().out
+
+
 def test_empty_and_missing_files(gnss, tmp_path):
     assert gnss(b"")[0] == 1
     status, lines, err = gnss(tmp_path / "absent.log")
