@@ -21,6 +21,10 @@ class AccelerometersEmulator(Section, frozen=True):
     """A serial number. It alone decides the unit's hidden errors, whatever the run's seed."""
     noise_m_s2_rthz: Annotated[float, Meta(ge=0, le=0.1)] = 9.80665e-5
     """Each sensor's white noise per root hertz: 10 micro-g."""
+    flicker_m_s2: Annotated[float, Meta(ge=0, le=0.01)] = 0.0
+    """Each sensor's 1/f noise, as the floor of its Allan deviation. 4.9e-5 is 5 micro-g."""
+    gradient_k: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    """How much warmer than its thermometer a sensor is while its axis points into the flow."""
     supply_v: Annotated[float, Meta(ge=8, le=32)] = 8.0
     """The sensors' supply."""
     supply_a: Annotated[float, Meta(ge=0, le=0.1)] = 10.5e-3

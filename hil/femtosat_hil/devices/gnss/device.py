@@ -87,4 +87,5 @@ class GnssDevice(Device[Gnss]):
             return Expectation()
         model = self.table.emulator
         always = self.mission.flight.gnss_share == 1 and not model.cocom
-        return Expectation(_TOLERANCE_CEPS * max(model.cep_m, POSITION_STEP_M), always)
+        scatter_m = max(model.cep_m, POSITION_STEP_M) + model.slow_error_m
+        return Expectation(_TOLERANCE_CEPS * scatter_m + model.ionosphere_m, always)

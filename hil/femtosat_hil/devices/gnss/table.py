@@ -15,12 +15,20 @@ _FIRST_GPS_DAY = date(1980, 1, 6)
 _LAST_NMEA_DAY = date(2079, 12, 31)
 _EARLIEST_LIVE_DAY = date(2026, 1, 1)
 
+_Memory = Annotated[float, msgspec.Meta(ge=10, le=86_400)]
+
 
 class GnssEmulator(Section, frozen=True):
     """The emulated receiver."""
 
     cep_m: Annotated[float, msgspec.Meta(ge=0, le=1000)] = 2.5
     """Half of all fixes lie within this distance of the truth, horizontally."""
+    slow_error_m: Annotated[float, msgspec.Meta(ge=0, le=100)] = 0.0
+    """The standard deviation, on each axis, of a further error that wanders slowly."""
+    slow_error_s: tuple[_Memory, _Memory] = (600.0, 1800.0)
+    """The shortest and the longest correlation time of that error."""
+    ionosphere_m: Annotated[float, msgspec.Meta(ge=0, le=100)] = 0.0
+    """How far the ionosphere lifts a fix at its worst: over the equator, at 14:00 local time."""
     cold_start_s: Annotated[float, msgspec.Meta(ge=1, le=3600)] = 29.0
     """From power-on to the first fix."""
     boot_s: Annotated[float, msgspec.Meta(ge=0, le=10)] = 0.3

@@ -9,6 +9,7 @@ from femtosat_hil.board.chip import Chip
 from femtosat_hil.devices.accelerometers.table import Accelerometers
 from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.signals import Signal, unit_noise
+from femtosat_hil.world.slow_noise import flicker
 from femtosat_hil.world.truth import World
 
 REFERENCE_TEMP_K = 293.15
@@ -20,6 +21,7 @@ _NOISE_BANDWIDTH_HZ = 525 * math.pi / 2
 _COLD_BIAS_M_S2 = 0.01
 _WARM_UP_DECAYS = math.log(1e4)
 """A warm-up takes the extra bias of a cold sensor down to the record's step."""
+_FLICKER_BLOCK_S = 4096
 
 
 class HiddenErrors(NamedTuple):
@@ -68,6 +70,24 @@ def hidden_errors(unit: int) -> HiddenErrors:
     )
 
 
+class _Flicker:
+    """Each sensor's 1/f noise in volts, a value for each second. It runs on while they are off."""
+
+    def __init__(self, floor_v: Floats, seed: int) -> None:
+        self._floor_v = floor_v
+        self._seed = seed
+        self._block: int | None = None
+        self._volts: list[list[float]] = []
+
+    def volts(self, axis: int, time_s: float) -> float:
+        block, second = divmod(int(time_s), _FLICKER_BLOCK_S)
+        if block != self._block:
+            times_s = block * _FLICKER_BLOCK_S + np.arange(float(_FLICKER_BLOCK_S))
+            self._volts = (self._floor_v * flicker([self._seed], times_s)).T.tolist()
+            self._block = block
+        return self._volts[axis][second]
+
+
 class Sdi2276Triad(Chip):
     """With `axes=1` only x is fitted. At time zero the sensors are on, and already warm."""
 
@@ -81,6 +101,11 @@ class Sdi2276Triad(Chip):
         self._world = world
         self._output = Signal(world, self._noiseless_v)
         self._noise = unit_noise(rng)
+        self._flicker = None
+        if floor_m_s2 := self.settings.flicker_m_s2:
+            # From a stream of its own, so that the white noise is the same with it and without.
+            seed = int(rng.spawn(1)[0].integers(2**63))
+            self._flicker = _Flicker(errors.scale_v_per_m_s2 * floor_m_s2, seed)
         self._noise_v_rthz = (errors.scale_v_per_m_s2 * self.settings.noise_m_s2_rthz).tolist()
         self._supply_w = axes * self.settings.supply_v * self.settings.supply_a
         self._powered = True
@@ -119,12 +144,16 @@ class Sdi2276Triad(Chip):
         if centre_s < self._warm_s:
             decays = _WARM_UP_DECAYS * (centre_s - self._on_s) / self.settings.warm_up_s
             volts += _SCALE_V_PER_M_S2 * _COLD_BIAS_M_S2 * math.exp(-decays)
+        if self._flicker:
+            volts += self._flicker.volts(axis, centre_s)
         noise_v: float = self._noise_v_rthz[axis] * math.sqrt(bandwidth_hz)
         return volts + noise_v * next(self._noise)
 
     def _noiseless_v(self, times_s: Floats) -> Floats:
         errors = self.errors
         warming_k = self._world.temp_k(times_s) - REFERENCE_TEMP_K
+        if self.settings.gradient_k:
+            warming_k = warming_k + self.settings.gradient_k * self._heading(times_s).T
         # Not a matrix product, whose rounding would vary with the machine's BLAS.
         x, y, z = self._world.specific_force(times_s).T
         from_x, from_y, from_z = errors.directions.T[:, :, None]
@@ -133,3 +162,9 @@ class Sdi2276Triad(Chip):
         scale = errors.scale_v_per_m_s2[:, None] * (1 + errors.scale_per_k[:, None] * warming_k)
         volts: Floats = np.clip(scale * felt, -_LIMIT_V, _LIMIT_V)
         return volts.T
+
+    def _heading(self, times_s: Floats) -> Floats:
+        """The direction of flight on the body's axes, which is the warm side. Zero at rest."""
+        velocity_m_s = self._world.motion(times_s)[1]
+        speed_m_s = np.linalg.norm(velocity_m_s, axis=1, keepdims=True)
+        return self._world.to_body(velocity_m_s / np.maximum(speed_m_s, 1.0), times_s)

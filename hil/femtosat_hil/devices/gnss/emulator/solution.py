@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from femtosat_hil.devices.gnss.emulator.slow_errors import ionosphere_m, wander_m
+from femtosat_hil.devices.gnss.table import GnssEmulator
 from femtosat_hil.world.geodesy import Floats, local_axes, to_geodetic
 from femtosat_hil.world.truth import World
 
@@ -22,14 +24,15 @@ class Solutions:
     A second's noise depends on the seed and that second alone, not on what was asked before.
     """
 
-    def __init__(self, world: World, cep_m: float, seed: int) -> None:
+    def __init__(self, world: World, model: GnssEmulator, seed: int) -> None:
         self.text_fields: list[list[float]] = []
         """Signed ddmm.mmmm and dddmm.mmmm, altitude, geoid separation, knots, course."""
         self.binary_fields = np.zeros((0, 10), np.int64)
         """Latitude, longitude, both heights, position and velocity, in the units of 0xA8."""
         self.beyond_cocom: list[bool] = []
         self._world = world
-        self._sigmas_m = cep_m / _SIGMAS_PER_CEP * _EAST_NORTH_UP_WEIGHTS
+        self._model = model
+        self._sigmas_m = model.cep_m / _SIGMAS_PER_CEP * _EAST_NORTH_UP_WEIGHTS
         self._seed = seed
         self._loaded: tuple[int, int, float] | None = None
 
@@ -50,6 +53,10 @@ class Solutions:
         position_m = (
             position_m + east * offset_m[:, :1] + north * offset_m[:, 1:2] + up * offset_m[:, 2:]
         )
+        if self._model.slow_error_m:
+            position_m += wander_m(self._model, self._seed, np.maximum(times_s, 0.0))
+        if self._model.ionosphere_m:
+            position_m += ionosphere_m(self._model, self._world.start_gps_s + times_s, up)
         velocity_m_s = velocity_m_s + noise[1] * _VELOCITY_SIGMA_M_S
 
         lat_deg, lon_deg, alt_m = to_geodetic(position_m)

@@ -93,7 +93,7 @@ class Venus838Emulator(Chip):
         """Commands to NACK, as another build of the firmware might."""
         solution_seed, line_seed = rng.integers(2**63, size=2).tolist()
         self.line = SerialLine(section.baud, line_seed)
-        self._solutions = Solutions(world, self._model.cep_m, solution_seed)
+        self._solutions = Solutions(world, self._model, solution_seed)
         self._rng = rng
         self._start_gps_s = world.start_gps_s
         self._faults: dict[str, float] = {}
