@@ -15,19 +15,40 @@ from sgp4.propagation import gstime
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.config.earth import GM_M3_S2
 from femtosat_hil.config.mission import Atmosphere, Orbit, Satellite
+from femtosat_hil.devices.gnss.emulator.slow_errors import ionosphere_m, wander_m
+from femtosat_hil.devices.gnss.table import GnssEmulator
 from femtosat_hil.world.orbit import OrbitWorld
 from femtosat_hil.world.sky import turn_about_z
+from femtosat_hil.world.slow_noise import flicker
 
 NOISE_M_S2 = 1.25e-4
+DRIFT_M_S2_PER_K = (7.8e-3, 2.4e-3, -2.5e-3)
+ROUGH_AIR = {"wind_m_s": (100, 300), "wave_rms": 0.1}
+ROUGH_SENSORS = {
+    "flicker_m_s2": 4.9e-5,
+    "gradient_k": 0.002,
+    "receiver": GnssEmulator(slow_error_m=2, ionosphere_m=10),
+}
 
 
-def make_world(axis_km, factor, *, f107=70.0, eccentricity=0.0, degree=120, **satellite):
+def make_world(axis_km, factor, *, f107=70.0, eccentricity=0.0, degree=120, air=(), **satellite):
     orbit = Orbit(semi_major_axis_m=axis_km * 1e3, eccentricity=eccentricity, gravity_degree=degree)
-    air = Atmosphere(f107=f107, density_factor=factor)
+    air = Atmosphere(f107=f107, density_factor=factor, **dict(air))
     return OrbitWorld(Satellite(**satellite), orbit, air, electronics_w=0.45)
 
 
-def synthesise(world, duration_s, *, bias=(3e-5, -2e-5, 4e-5), per_k=2e-6, axes=3, seed=0):
+def synthesise(
+    world,
+    duration_s,
+    *,
+    bias=(3e-5, -2e-5, 4e-5),
+    per_k=2e-6,
+    axes=3,
+    seed=0,
+    flicker_m_s2=0.0,
+    gradient_k=0.0,
+    receiver=None,
+):
     """Records and housekeeping as the flight code would make them, without running it."""
     rng = np.random.default_rng(seed)
     end_s = np.arange(1.0, (world.end_s(duration_s) or duration_s) // 60 * 60 + 1)
@@ -41,8 +62,18 @@ def synthesise(world, duration_s, *, bias=(3e-5, -2e-5, 4e-5), per_k=2e-6, axes=
     )
     sensed += np.array(bias)[:axes] + per_k * (temp_k[:, None] - 293.15)
     sensed += rng.normal(0, NOISE_M_S2 * math.sqrt(axes / 3), sensed.shape)
+    position_m, velocity_m_s = world.motion(end_s)
+    if flicker_m_s2:
+        sensed += flicker_m_s2 * flicker([seed], end_s)[:, :axes]
+    if gradient_k:
+        heading = world.to_body(velocity_m_s, end_s - 0.5) / np.linalg.norm(velocity_m_s[0])
+        sensed += (gradient_k * heading * DRIFT_M_S2_PER_K)[:, :axes]
+    if receiver:
+        up = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
+        position_m += wander_m(receiver, seed, end_s)
+        position_m += ionosphere_m(receiver, world.start_gps_s + end_s, up)
     accel = np.linalg.norm(sensed, axis=1).round(6)
-    position_m = world.motion(end_s)[0] + rng.normal(0, 2.5, (len(end_s), 3))
+    position_m += rng.normal(0, 2.5, (len(end_s), 3))
     records = pl.DataFrame(
         {
             "satellite": 1,

@@ -4,39 +4,40 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
-from femtosat_hil.config.earth import EARTH_RATE_RAD_S, EQUATOR_M, GM_M3_S2
+from femtosat_hil.config.earth import EARTH_RATE_RAD_S, EQUATOR_M
 from femtosat_hil.world.dynamics import STEP_S, advance, launch, locate, motion_between
 from femtosat_hil.world.geodesy import Floats
+from femtosat_tools.density.arc_mean import CELLS, OUTLIER_SIGMAS, Linearised, arc_mean
 from femtosat_tools.density.rows import Model, robust_sigma
+from femtosat_tools.density.track import free_fall_m_s2
 
 _DEGREE = 120
 _ROUGH_DEGREE = 12
 """Enough to bring a first guess within tens of metres, at a third of the cost."""
-_LINEAR_M = 200.0
+_LINEAR_M = 1500.0
 """A correction that moves the orbit less than this needs no further flight to confirm it."""
+_NEAR_M = 10e3
 _MAX_FLIGHTS = 12
-_OUTLIER_SIGMAS = 5.0
-_BLOCKS = 16
 _UNKNOWNS = 7
-_SHAPE_TERMS = 8
-"""Legendre polynomials in time, for air that leaves the model's shape within an arc."""
-_SHAPE_PRIOR = 0.1
-_SHAPE_EVIDENCE = 3.0
-"""They are used only if they cut the slow part of the residuals' power by this factor."""
-_RECEIVER_WANDER_M = 4.0
-"""Residuals that wander further than this come from a force that the fit lacks."""
-_MISFIT_GAIN = 5.0
+_RECEIVER_WANDER_M = 10.0
+"""Residuals that wander this far come from a force that the fit lacks."""
+_MISFIT_GAIN = 3.0
 """Such a force moves the factor this many times more than noise of the same power would."""
 _GRAVITY_ERROR_M_S2 = 4e-8
 """The error in mean drag that the gravity field leaves, on an arc of `_ORBIT_S` at 300 km."""
 _ORBIT_S = 5400.0
 _METHOD_SIGMA = 3e-4
 """From interpolating the model between knots, and from stopping the iteration."""
-_UNITS = np.array([1, 1, 1, 1e-3, 1e-3, 1e-3, 1e-3])
-"""Typical sizes of the unknowns, which keep the normal equations well conditioned."""
+_SAMPLES_PER_CELL = 14
+
+
+class Guess(NamedTuple):
+    state: Floats
+    factor: float
+    fitted: bool = False
+    """The state comes from the arc before, and so needs no rough flight."""
 
 
 class ArcFit(NamedTuple):
@@ -47,47 +48,52 @@ class ArcFit(NamedTuple):
     """How far the residuals wander, if the receiver cannot be the cause; else zero."""
     samples: tuple[Floats, Floats, Floats]
     """Times, positions and model densities along the fitted orbit."""
+    end_state: Floats
 
 
-def fit_arc(
-    model: Model, gps_s: Floats, position_m: Floats, state: Floats, factor: float
-) -> ArcFit | None:
-    """None if no orbit passes through the fixes. `state` and `factor` are first guesses."""
+def fit_arc(model: Model, gps_s: Floats, position_m: Floats, guess: Guess) -> ArcFit | None:
+    """None if no orbit passes through the fixes."""
     times_s = gps_s - gps_s[0]
-    degree = _ROUGH_DEGREE
+    state, factor, near = guess
     for _ in range(_MAX_FLIGHTS):
+        degree = _DEGREE if near else _ROUGH_DEGREE
         knots, density = _fly(model, gps_s[0], times_s[-1], state, factor, degree)
-        knot_gps_s = gps_s[0] + np.arange(len(density)) * STEP_S
         # A guess that re-enters too soon is corrected on the part that it did fly.
-        flown = gps_s <= knot_gps_s[-1]
+        flown = times_s <= (len(density) - 1) * STEP_S
         if flown.sum() <= _UNKNOWNS:
             return None
         middle = len(density) // 2
-        height_m = model.scale_height_m(knot_gps_s[middle], knots[:3, middle])
-        shapes = legvander(2 * (knot_gps_s - gps_s[0]) / times_s[-1] - 1, _SHAPE_TERMS)
-        at_knots = _sensitivities(knots, density * model.ballistic_m2_kg, factor, height_m, shapes)
-        index, fraction = locate(times_s[flown], len(density))
-        full = at_knots[index] + fraction[:, None, None] * np.diff(at_knots, axis=0)[index]
-        design = full[..., :_UNKNOWNS]
+        height_m = model.scale_height_m(gps_s[0] + middle * STEP_S, knots[:3, middle])
+        drag_per_m = density * model.ballistic_m2_kg
+        at_knots = _sensitivities(knots, drag_per_m, factor, height_m, times_s[-1])
+        moves = _between(at_knots[:, :3], times_s[flown])
+        design = np.concatenate([moves[..., :6], moves[..., 6:].sum(axis=2, keepdims=True)], 2)
         misses_m = position_m[flown] - motion_between(knots, times_s[flown])[0]
         correction, kept = _solve_robustly(design, misses_m)
-        state = state + (correction * _UNITS)[:6]
-        factor += float((correction * _UNITS)[6])
         moved_m = np.abs(design @ correction).max()
+        if near and moved_m < _LINEAR_M and flown.all():
+            break
+        state, factor = state + correction[:6], factor + float(correction[6])
         if not (moved_m < 2e6 and abs(factor) < 1e4):
             return None
-        if degree == _DEGREE and moved_m < _LINEAR_M and flown.all():
-            samples = _samples(gps_s, knots, density)
-            residuals_m = (misses_m - design @ correction)[kept]
-            change, sigma, left_m = _allow_for_shape(full[kept], residuals_m, samples[2], factor)
-            if misfit_m := _misfit_m(left_m):
-                sigma *= _MISFIT_GAIN
-            gravity_sigma = _sigma_from_gravity(knots, density * model.ballistic_m2_kg)
-            sigma = math.hypot(sigma, gravity_sigma, _METHOD_SIGMA * factor)
-            return ArcFit(factor + change, sigma, int(kept.sum()), misfit_m, samples)
-        if moved_m < 50 * _LINEAR_M:
-            degree = _DEGREE
-    return None
+        near |= bool(moved_m < _NEAR_M)
+    else:
+        return None
+
+    samples = _samples(gps_s, knots, density)
+    shares = samples[2].reshape(CELLS, -1).sum(axis=1) / samples[2].sum()
+    up = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
+    arc = Linearised(times_s, misses_m, up, moves[..., :6], moves[..., 6:], shares)
+    mean = arc_mean(arc, kept, factor + float(correction[6]), model.wind_m_s)
+    misfit_m = mean.wander_m if mean.wander_m >= _RECEIVER_WANDER_M else 0.0
+    sigma = math.hypot(
+        mean.sigma * (_MISFIT_GAIN if misfit_m else 1),
+        _sigma_from_gravity(knots, drag_per_m),
+        _METHOD_SIGMA * factor,
+    )
+    end_state = np.hstack(motion_between(knots, times_s[-1:]))[0]
+    end_state += _between(at_knots, times_s[-1:])[0] @ mean.correction
+    return ArcFit(factor + mean.change, sigma, int(mean.kept.sum()), misfit_m, samples, end_state)
 
 
 def _fly(
@@ -105,44 +111,58 @@ def _fly(
 
 
 def _samples(gps_s: Floats, knots: Floats, density: Floats) -> tuple[Floats, Floats, Floats]:
-    times_s = (np.arange(500) + 0.5) / 500 * (gps_s[-1] - gps_s[0])
+    count = CELLS * _SAMPLES_PER_CELL
+    times_s = (np.arange(count) + 0.5) / count * (gps_s[-1] - gps_s[0])
     log_density = np.interp(times_s / STEP_S, np.arange(len(density)), np.log(density))
     return gps_s[0] + times_s, motion_between(knots, times_s)[0], np.exp(log_density)
 
 
-def _sensitivities(
-    knots: Floats, drag_per_m: Floats, factor: float, height_m: float, shapes: Floats
-) -> Floats:
-    """How the position at each knot moves with the starting state, and with drag of each shape.
+def _between(at_knots: Floats, times_s: Floats) -> Floats:
+    index, fraction = locate(times_s, len(at_knots))
+    values: Floats = at_knots[index] + fraction[:, None, None] * np.diff(at_knots, axis=0)[index]
+    return values
 
-    A central field and an exponential atmosphere are enough here: an error in these only slows
-    the convergence.
+
+def _sensitivities(
+    knots: Floats, drag_per_m: Floats, factor: float, height_m: float, span_s: float
+) -> Floats:
+    """How the state at each knot moves with the starting state, and with each cell's factor.
+
+    J2 and an exponential atmosphere are enough for a correction of `_LINEAR_M`.
     """
     position_m, velocity_m_s = knots[:3].T, knots[3:6].T
-    radius_m = np.linalg.norm(position_m, axis=1)[:, None, None]
     speed_m_s = np.linalg.norm(velocity_m_s, axis=1)[:, None, None]
-    up, ahead = position_m[:, None, :] / radius_m, velocity_m_s[:, None, :] / speed_m_s
+    up = position_m[:, None, :] / np.linalg.norm(position_m, axis=1)[:, None, None]
+    ahead = velocity_m_s[:, None, :] / speed_m_s
     braking_hz = 0.5 * drag_per_m[:, None, None] * speed_m_s
     drag_m_s2 = -braking_hz * velocity_m_s[:, :, None]
     turn = EARTH_RATE_RAD_S * np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]])
     same = np.eye(3)
+    here, *nudged = (free_fall_m_s2(position_m + m, velocity_m_s) for m in (0.0, *same))
 
-    size = 6 + shapes.shape[1]
-    rates = np.zeros((len(position_m), size, size))
-    rates[:, :3, 3:6] = same
-    rates[:, 3:6, :3] = GM_M3_S2 / radius_m**3 * (3 * up.mT * up - same) - turn @ turn
-    rates[:, 3:6, :3] -= factor * drag_m_s2 * up / height_m
-    rates[:, 3:6, 3:6] = -2 * turn - factor * braking_hz * (same + ahead.mT * ahead)
-    rates[:, 3:6, 6:] = drag_m_s2 * shapes[:, None, :]
+    rates = np.zeros((len(position_m), 6, 6))
+    rates[:, :3, 3:] = same
+    rates[:, 3:, :3] = np.stack(nudged, axis=2) - here[:, :, None]
+    rates[:, 3:, :3] -= factor * drag_m_s2 * up / height_m
+    rates[:, 3:, 3:] = -2 * turn - factor * braking_hz * (same + ahead.mT * ahead)
 
     exponent = (rates[1:] + rates[:-1]) * (STEP_S / 2)
-    steps = np.eye(size) + exponent / 4
+    steps = np.eye(6) + exponent / 4
     for order in (3, 2, 1):
-        steps = np.eye(size) + exponent @ steps / order
-    chain = [np.diag(np.pad(_UNITS, (0, size - _UNKNOWNS), "edge"))]
+        steps = np.eye(6) + exponent @ steps / order
+    chain = [np.eye(6)]
     for step in steps:
         chain.append(step @ chain[-1])
-    return np.array(chain)[:, :3]
+    by_state = np.array(chain)
+
+    # Each step's drag is as good as some change to the starting state; a cell sums its own.
+    kicks = np.linalg.solve(by_state, np.pad(drag_m_s2, ((0, 0), (3, 0), (0, 0))))
+    edges_s = np.append(np.arange(CELLS) * span_s / CELLS, np.inf)
+    ends_s = np.arange(len(by_state))[:, None] * STEP_S
+    within_s = np.diff(np.clip(ends_s, edges_s[:-1], edges_s[1:]), axis=0)
+    so_far = np.cumsum((kicks[1:] + kicks[:-1]) / 2 * within_s[:, None, :], axis=0)
+    by_cell = by_state @ np.pad(so_far, ((1, 0), (0, 0), (0, 0)))
+    return np.concatenate([by_state, by_cell], axis=2)
 
 
 def _solve_robustly(design: Floats, misses_m: Floats) -> tuple[Floats, NDArray[np.bool_]]:
@@ -152,62 +172,16 @@ def _solve_robustly(design: Floats, misses_m: Floats) -> tuple[Floats, NDArray[n
         scale_m = max(robust_sigma(distance_m), 0.1)
         correction = _solve(design, misses_m, 1 / (1 + (distance_m / scale_m) ** 2))
         distance_m = np.linalg.norm(misses_m - design @ correction, axis=1)
-    kept = distance_m < _OUTLIER_SIGMAS * max(float(np.median(distance_m)), 0.1)
+    kept = distance_m < OUTLIER_SIGMAS * max(float(np.median(distance_m)), 0.1)
     return _solve(design, misses_m, kept.astype(float)), kept
 
 
 def _solve(design: Floats, misses_m: Floats, weights: Floats) -> Floats:
     weighted = (design * weights[:, None, None]).reshape(-1, _UNKNOWNS).T
     normal = weighted @ design.reshape(-1, _UNKNOWNS)
-    return _inverse(normal) @ (weighted @ misses_m.ravel())
-
-
-def _inverse(normal: Floats) -> Floats:
     scale = np.outer(*2 * [np.diag(normal) ** -0.5])
     inverse: Floats = np.linalg.pinv(normal * scale, rcond=1e-14, hermitian=True) * scale
-    return inverse
-
-
-def _allow_for_shape(
-    design: Floats, residuals_m: Floats, density: Floats, factor: float
-) -> tuple[float, float, Floats]:
-    """A change that makes the factor the mean over the arc, its sigma, and the residuals left."""
-    unit = float(_UNITS[6])
-    flat = design.reshape(-1, design.shape[-1])
-    normal = flat.T @ flat
-    plain_m2 = _noise_power_m2(residuals_m, _UNKNOWNS)
-    shaped_m2 = float(np.mean(residuals_m**2))
-    prior = np.diag(
-        [0.0] * _UNKNOWNS + [(unit / _SHAPE_PRIOR / max(factor, 0.1)) ** 2] * _SHAPE_TERMS
-    )
-    for _ in range(3):
-        inverse = _inverse(normal + shaped_m2 * prior)
-        solution = inverse @ (flat.T @ residuals_m.ravel())
-        shaped_m2 = _noise_power_m2(residuals_m - design @ solution, len(normal))
-    if plain_m2 < _SHAPE_EVIDENCE * shaped_m2:
-        variance = plain_m2 * _inverse(normal[:_UNKNOWNS, :_UNKNOWNS])[6, 6]
-        return 0.0, unit * math.sqrt(variance), residuals_m
-    shapes = legvander(np.linspace(-1, 1, len(density)), _SHAPE_TERMS)
-    share = unit * density @ shapes / density.sum()
-    change = float(share @ solution[6:])
-    formal = math.sqrt(shaped_m2 * share @ inverse[6:, 6:] @ share)
-    # Finer shape than the polynomials hold is left over, in proportion to what they found.
-    return change, math.hypot(formal, change / 3), residuals_m - design @ solution
-
-
-def _misfit_m(residuals_m: Floats) -> float:
-    """White noise, however large, has nothing in common from one fix to the next."""
-    white_m2 = float(np.mean(np.diff(residuals_m, axis=0) ** 2)) / 2
-    wander_m2 = float(np.mean(residuals_m**2)) - white_m2
-    return math.sqrt(wander_m2) if wander_m2 > max(_RECEIVER_WANDER_M**2, white_m2) else 0.0
-
-
-def _noise_power_m2(residuals_m: Floats, unknowns: int) -> float:
-    """A receiver's errors are correlated, so judge the noise by the scatter of block means."""
-    blocks = np.array_split(residuals_m, min(_BLOCKS, len(residuals_m)))
-    power_m2 = sum(float((block.sum(axis=0) ** 2).sum()) / len(block) for block in blocks)
-    slow_m2 = power_m2 / max(3 * len(blocks) - unknowns, 1)
-    return max(slow_m2, float(np.mean(residuals_m**2)))
+    return inverse @ (weighted @ misses_m.ravel())
 
 
 def _sigma_from_gravity(knots: Floats, drag_per_m: Floats) -> float:

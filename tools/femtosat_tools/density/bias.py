@@ -76,7 +76,7 @@ def fit_axis(
             prior[walk] = np.maximum(np.sqrt(step2), _LEAST_WALK_M_S2)
         residual_m_s2 = means_m_s2 - design @ solution
         inflation = kept.sum() / max(kept.sum() - settled.sum(), 0.5)
-        noise_m_s2, misfit = _split_scatter(
+        noise_m_s2, misfit = split_scatter(
             inflation * residual_m_s2[kept] ** 2, drag_m_s2[kept], noise_m_s2, misfit
         )
         limit_m_s2 = _OUTLIER_SIGMAS * np.hypot(noise_m_s2, max(misfit, 0.05) * drag_m_s2)
@@ -108,7 +108,7 @@ def _covariance_root(normal: Floats, prior: Floats) -> Floats:
     return root
 
 
-def _split_scatter(
+def split_scatter(
     squares: Floats, drag_m_s2: Floats, noise_m_s2: float, misfit: float
 ) -> tuple[float, float]:
     """The likeliest steady noise, and share of the drag, that together make these residuals."""

@@ -1,5 +1,6 @@
 """Density from positions alone: the drag that an arc of the orbit needs."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -9,12 +10,15 @@ import polars as pl
 from femtosat_hil.config.earth import GM_M3_S2
 from femtosat_hil.config.mission import Atmosphere
 from femtosat_hil.world.geodesy import Floats
-from femtosat_tools.density.arc_fit import fit_arc
+from femtosat_tools.density.arc_fit import Guess, fit_arc
 from femtosat_tools.density.rows import REFERENCE, Model, Row, Warn, each_satellite, ignore
 from femtosat_tools.density.track import Track, fixes_of, track_through
+from femtosat_tools.density.weather import WIND_M_S
 
 _MIN_ARC_S = 240.0
 _MIN_FIXES = 12
+_LONGEST_GAP = 0.7
+"""As a share of an arc."""
 _MAX_SPEED_LOSS_M_S = 8.0
 """This lowers an orbit by about 14 km. Arcs shorten to keep to it, and so resolve the descent."""
 
@@ -24,10 +28,11 @@ def from_gnss(
     *,
     ballistic_m2_kg: float = REFERENCE.ballistic_m2_kg,
     atmosphere: Atmosphere | None = None,
+    wind_m_s: float = WIND_M_S,
     warn: Warn = ignore,
 ) -> pl.DataFrame:
-    """One row for each arc of about an orbit, from `gps_time_s`, `x_m`, `y_m` and `z_m`."""
-    model = Model(ballistic_m2_kg, atmosphere)
+    """One row for each arc of up to an orbit, from `gps_time_s`, `x_m`, `y_m` and `z_m`."""
+    model = Model(ballistic_m2_kg, atmosphere, wind_m_s)
     return each_satellite(records, lambda _, own, warn: _retrieve(own, model, warn), warn)
 
 
@@ -36,13 +41,16 @@ def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     track = track_through(gps_s, position_m)
     density = model.air.along(track.gps_s, track.position_m)
     rows, misfits_m, factor, used = [], [], 1.0, 0
+    ends: dict[float, Floats] = {}
     for nodes in _arcs(track, density, model):
         start_s, end_s = span_s = track.gps_s[nodes][[0, -1]].tolist()
         inside = slice(*np.searchsorted(gps_s, (start_s, end_s + 1e-3)))
         if end_s - start_s < _MIN_ARC_S or len(gps_s[inside]) < _MIN_FIXES:
             continue
         state = np.concatenate([track.position_m[nodes][0], track.velocity_m_s[nodes][0]])
-        if fit := fit_arc(model, gps_s[inside], position_m[inside], state, factor):
+        guess = Guess(ends.get(start_s, state), factor, start_s in ends)
+        if fit := fit_arc(model, gps_s[inside], position_m[inside], guess):
+            ends = {end_s: fit.end_state}
             rows.append(model.row(tuple(span_s), fit.samples, fit.factor, fit.sigma))
             used += fit.fixes_used - 1
             misfits_m.append(fit.misfit_m)
@@ -70,13 +78,13 @@ def _arcs(track: Track, density: Floats, model: Model) -> Iterator[slice]:
     period_s = math.tau * np.sqrt(np.linalg.norm(track.position_m, axis=1) ** 3 / GM_M3_S2)
     length_s = np.clip(_MAX_SPEED_LOSS_M_S / drag_m_s2, 1.5 * _MIN_ARC_S, period_s)
     progress = np.cumsum(np.diff(gps_s, prepend=gps_s[:1]) / length_s)
-    first = 0
-    while first < len(gps_s) - 1:
-        last, stretched = np.searchsorted(progress, progress[first] + (1.0, 1.6), "right") - 1
-        # Take in a remainder that is too short to be an arc of its own.
-        if stretched == len(gps_s) - 1 or progress[stretched + 1] - progress[stretched] > 1:
-            last = stretched
-        yield slice(first, last + 1)
-        first = max(last, first + 1)
-        if first + 1 < len(gps_s) and progress[first + 1] - progress[first] > 0.25:
-            first += 1
+    breaks = np.flatnonzero(np.diff(progress) > _LONGEST_GAP) + 1
+    for first, stop in itertools.pairwise([0, *breaks.tolist(), len(gps_s)]):
+        while first < stop - 1:
+            # Equal arcs, so that no remainder is too short to be of use.
+            left = progress[stop - 1] - progress[first]
+            reach = progress[first] + left / math.ceil(left) + 1e-9
+            last = min(int(np.searchsorted(progress, reach)), stop - 1)
+            last -= bool(progress[last] - progress[first] > 1)
+            yield slice(first, last + 1)
+            first = last

@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from femtosat_hil.world.dynamics import LIGHT_M_S
 from femtosat_hil.world.geodesy import Floats
-from femtosat_hil.world.sky import Sky, turn_about_z
+from femtosat_tools.density.course import Course
 from femtosat_tools.density.inputs import MEAN_ACCEL, MEAN_TEMP, MINUTE_END
 from femtosat_tools.density.rows import Model, Warn, robust_sigma
-from femtosat_tools.density.track import MAX_LEG_S, Track, bridge_gaps, fixes_of, track_through
+from femtosat_tools.density.track import MAX_LEG_S, bridge_gaps, fixes_of, track_through
 
 _SPIKE_SIGMAS = 10.0
 _WHOLE_MINUTE_S = 58
@@ -25,8 +24,6 @@ class Seconds(NamedTuple):
     """When the second ends."""
     accel_m_s2: Floats
     temp_k: Floats
-    density_kg_m3: Floats
-    position_m: Floats
     drag_m_s2: Floats
     """On celestial axes, like the next."""
     radiation_m_s2: Floats
@@ -50,7 +47,9 @@ class Minutes(NamedTuple):
     temps_k: Floats
 
 
-def usable_seconds(records: pl.DataFrame, model: Model, warn: Warn) -> Seconds | None:
+def usable_seconds(
+    records: pl.DataFrame, model: Model, warn: Warn
+) -> tuple[Seconds, Course] | None:
     records = records.filter(pl.col("gps_time_s").diff().fill_null(1) > 0)
     track = track_through(*fixes_of(records))
     measured = records.filter(pl.col("accel_m_s2").is_between(0, 100))
@@ -76,7 +75,8 @@ def usable_seconds(records: pl.DataFrame, model: Model, warn: Warn) -> Seconds |
     if not kept.any():
         return None
     measurements = gps_s[kept], accel_m_s2[kept], temp_k.cast(pl.Float64).to_numpy()[kept]
-    return Seconds(*measurements, *_model_at(gps_s[kept] - 0.5, track, model))
+    course = Course(track, model)
+    return Seconds(*measurements, *course.forces_m_s2(gps_s[kept] - 0.5)), course
 
 
 def into_minutes(seconds: Seconds, housekeeping: pl.DataFrame) -> Minutes:
@@ -129,25 +129,3 @@ def _spikes(accel_m_s2: Floats) -> NDArray[np.bool_]:
         np.abs(accel_m_s2 - usual) > _SPIKE_SIGMAS * noise_m_s2(accel_m_s2) + 0.3 * usual
     )
     return spikes
-
-
-def _model_at(gps_s: Floats, track: Track, model: Model) -> tuple[Floats, Floats, Floats, Floats]:
-    """Density, position, drag and radiation pressure, interpolated between the track's nodes."""
-    sky, since_s = Sky(track.gps_s[0]), track.gps_s - track.gps_s[0]
-    angle_rad = sky.earth_angle_rad(since_s)
-    positions_m = np.ascontiguousarray(track.position_m)
-    light = np.array(list(map(sky.sunlight, since_s.tolist(), positions_m)))
-    speed_m_s = np.linalg.norm(track.velocity_m_s, axis=1, keepdims=True)
-
-    def between(vectors: Floats) -> Floats:
-        """Linear, but with the length interpolated apart, since a chord falls inside its arc."""
-        chords = np.array([np.interp(gps_s, track.gps_s, column) for column in vectors.T])
-        length = np.interp(gps_s, track.gps_s, np.linalg.norm(vectors, axis=1))
-        chords *= length / np.maximum(np.sqrt(np.einsum("ij,ij->j", chords, chords)), 1e-300)
-        return chords.T
-
-    log_density = np.log(model.air.along(track.gps_s, positions_m))
-    density = np.exp(np.interp(gps_s, track.gps_s, log_density))
-    drag = turn_about_z(-0.5 * model.ballistic_m2_kg * speed_m_s * track.velocity_m_s, angle_rad)
-    radiation = turn_about_z(light * model.radiation_m2_kg / LIGHT_M_S, angle_rad)
-    return density, between(positions_m), density[:, None] * between(drag), between(radiation)

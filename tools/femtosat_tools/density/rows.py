@@ -17,6 +17,7 @@ from femtosat_hil.config.mission import MAX_BALLISTIC_M2_KG, Atmosphere, Satelli
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.dynamics import Forces
 from femtosat_hil.world.geodesy import Floats, to_geodetic
+from femtosat_tools.density.weather import MAX_WIND_M_S, WIND_M_S
 
 Warn = Callable[[str], None]
 Row = dict[str, Any]
@@ -47,12 +48,17 @@ def ignore(message: str) -> None:
 class Model:
     """The reference atmosphere, and the body that flies through it."""
 
-    def __init__(self, ballistic_m2_kg: float, atmosphere: Atmosphere | None) -> None:
+    def __init__(
+        self, ballistic_m2_kg: float, atmosphere: Atmosphere | None, wind_m_s: float = WIND_M_S
+    ) -> None:
         if not MIN_BALLISTIC_M2_KG <= ballistic_m2_kg <= MAX_BALLISTIC_M2_KG:
             raise InputError(
                 f"the ballistic coefficient Cd A/m must be from {MIN_BALLISTIC_M2_KG:g} to "
                 f"{MAX_BALLISTIC_M2_KG:g} m²/kg, not {ballistic_m2_kg:g}"
             )
+        if not 0 <= wind_m_s <= MAX_WIND_M_S:
+            raise InputError(f"the wind must be from 0 to {MAX_WIND_M_S:g} m/s, not {wind_m_s:g}")
+        self.wind_m_s = wind_m_s
         self.air = Air((atmosphere or Atmosphere()).model_only())
         self.ballistic_m2_kg = ballistic_m2_kg
         self.radiation_m2_kg = (

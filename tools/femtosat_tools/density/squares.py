@@ -20,8 +20,10 @@ from femtosat_tools.density.axes import (
     fit_head_on,
     fit_spinning,
 )
+from femtosat_tools.density.flicker import follow_flicker
 from femtosat_tools.density.minutes import Minutes, Seconds, noise_m_s2
 
+_MINUTE_S = 60
 _BIAS_ALONG_DRAG = 3**-0.5
 _SHAPE_ERROR = 0.05
 """The share of drag's scatter within a minute that may be mistaken for noise."""
@@ -33,6 +35,8 @@ class Squares(NamedTuple):
     signal: Floats
     errors: Floats
     """Each column is an independent error of one sigma, shared between the minutes."""
+    flicker: Floats
+    """The same, but shared only within each of `flicker.BLOCK` minutes."""
     noise_m_s2: Floats
     """The error of one axis's mean over the minute."""
     floor: float
@@ -51,11 +55,21 @@ def with_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
     )
     bias = np.column_stack([fit.bias_m_s2 for fit in fits])
     measured = np.all([fit.kept for fit in fits], axis=0)
-    predicted = bias + np.column_stack([fit.drag_terms_m_s2.sum(axis=1) for fit in fits])
-    means = np.where(measured[:, None], minutes.axes_m_s2, predicted)
-    slow_floor = sum(fit.noise_m_s2**2 for fit in fits)
-    floor, floor_sigma = _floor(seconds, minutes, means, measured, drag_m_s2, slow_floor)
-    signal = minutes.square - ((2 * means - bias) * bias).sum(axis=1) - floor
+    fitted = np.column_stack([fit.drag_terms_m_s2.sum(axis=1) for fit in fits])
+    given = np.where(measured[:, None], minutes.axes_m_s2, np.nan)
+    within, floor_sigma = _floor(seconds, minutes, given, measured, drag_m_s2)
+    white = within / (_MINUTE_S - 1)
+    if flicker := follow_flicker(
+        minutes.gps_s, given - bias - fitted, fitted, drag_m_s2, white / axes
+    ):
+        bias += flicker.bias_m_s2
+        slow_floor, uncorrelated = flicker.floor, white
+        flicker_errors = 2 * np.linalg.norm(fitted, axis=1)[:, None] * flicker.errors_m_s2
+    else:
+        uncorrelated = sum(fit.noise_m_s2**2 for fit in fits)
+        slow_floor, flicker_errors = np.full(len(bias), uncorrelated), np.empty((len(bias), 0))
+    means = np.where(measured[:, None], given, bias + fitted)
+    signal = minutes.square - ((2 * means - bias) * bias).sum(axis=1) - within - slow_floor
 
     leverage = 2 * (means - bias * measured[:, None])
     errors = [leverage[:, [n]] * fit.bias_errors_m_s2 for n, fit in enumerate(fits)]
@@ -63,14 +77,17 @@ def with_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
     misfit = np.column_stack([fit.misfit_m_s2 for fit in fits])
     part = (drag_m_s2 * (1 - np.minimum(minutes.seconds / 60, 1)))[:, None] * (axes > 1) / 3
     errors.append(2 * bias * np.hypot(misfit, part) * ~measured[:, None])
-    errors.append(np.full((len(signal), 1), floor_sigma))
+    errors.append(np.hypot(floor_sigma, 0.1 * slow_floor)[:, None])
     if rate_rad_s:
         # A second's mean shortens the part of drag that turns.
         along_axis = sum(fit.drag_terms_m_s2[:, :3].sum(axis=1) ** 2 for fit in fits)
         signal = along_axis + (signal - along_axis) / np.sinc(rate_rad_s / math.tau) ** 2
-    noise = np.sqrt(np.maximum(floor / minutes.seconds, slow_floor) / axes)
+    floor = within + uncorrelated
+    noise = np.sqrt(np.maximum(floor / minutes.seconds, uncorrelated) / axes)
     bias_m_s2 = np.linalg.norm(bias, axis=1)
-    return Squares(signal, np.hstack(errors), noise, floor, axes, shape, bias_m_s2, rate_rad_s)
+    return Squares(
+        signal, np.hstack(errors), flicker_errors, noise, floor, axes, shape, bias_m_s2, rate_rad_s
+    )
 
 
 def without_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
@@ -89,7 +106,7 @@ def without_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
     errors = np.column_stack([cross, np.full_like(cross, bias_m_s2**2 + noise**2 / 2)])
     shape, unknown = np.ones_like(cross), np.full_like(cross, np.nan)
     per_minute = noise / np.sqrt(minutes.seconds)
-    return Squares(signal, errors, per_minute, 3 * noise**2, 3, shape, unknown, None)
+    return Squares(signal, errors, errors[:, :0], per_minute, 3 * noise**2, 3, shape, unknown, None)
 
 
 def _floor(
@@ -98,9 +115,8 @@ def _floor(
     means: Floats,
     measured: NDArray[np.bool_],
     drag_m_s2: Floats,
-    slow_floor: float,
 ) -> tuple[float, float]:
-    """The noise's variance summed over the axes, and its uncertainty.
+    """The noise's variance within a minute, summed over the axes, and its uncertainty.
 
     The scatter within a minute, mean |s|² − |y|², holds no bias: it is the noise, plus the turning
     of drag. Where drag is never weak enough to part them, the magnitudes' own jitter stands in.
@@ -124,5 +140,5 @@ def _floor(
     weights = scatter**-2
     mistaken = _SHAPE_ERROR * weights @ np.abs(turning @ solution[1:]) / weights.sum(initial=1e-9)
     formal = jitter * math.sqrt(covariance[0, 0])
-    sigma = math.hypot(formal, min(mistaken, jitter / math.sqrt(jitter_weight)), 0.1 * slow_floor)
-    return floor + slow_floor, sigma
+    sigma = math.hypot(formal, min(mistaken, jitter / math.sqrt(jitter_weight)))
+    return floor, sigma

@@ -109,14 +109,14 @@ def _legs(gps_s: Floats, position_m: Floats) -> tuple[Floats, Floats, Floats]:
     chord_m_s = np.diff(position_m, axis=0) / leg_s
     leaving = arriving = chord_m_s
     for _ in range(2):
-        first = _free_fall_m_s2(position_m[:-1], leaving)
-        last = _free_fall_m_s2(position_m[1:], arriving)
+        first = free_fall_m_s2(position_m[:-1], leaving)
+        last = free_fall_m_s2(position_m[1:], arriving)
         leaving = chord_m_s - leg_s * (2 * first + last) / 6
         arriving = chord_m_s + leg_s * (first + 2 * last) / 6
     return leg_s[:, 0], leaving, arriving
 
 
-def _free_fall_m_s2(position_m: Floats, velocity_m_s: Floats) -> Floats:
+def free_fall_m_s2(position_m: Floats, velocity_m_s: Floats) -> Floats:
     """Gravity to J2, with the Coriolis and centrifugal terms."""
     radius_m = np.linalg.norm(position_m, axis=1, keepdims=True)
     up = position_m / radius_m
