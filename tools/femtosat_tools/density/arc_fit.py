@@ -21,7 +21,7 @@ _LINEAR_M = 1500.0
 _NEAR_M = 10e3
 _MAX_FLIGHTS = 12
 _UNKNOWNS = 7
-_RECEIVER_WANDER_M = 10.0
+_RECEIVER_WANDER_M = 8.0
 """Residuals that wander this far come from a force that the fit lacks."""
 _MISFIT_GAIN = 3.0
 """Such a force moves the factor this many times more than noise of the same power would."""
@@ -43,7 +43,7 @@ class Guess(NamedTuple):
 class ArcFit(NamedTuple):
     factor: float
     sigma: float
-    fixes_used: int
+    outliers: int
     misfit_m: float
     """How far the residuals wander, if the receiver cannot be the cause; else zero."""
     samples: tuple[Floats, Floats, Floats]
@@ -67,7 +67,7 @@ def fit_arc(model: Model, gps_s: Floats, position_m: Floats, guess: Guess) -> Ar
         drag_per_m = density * model.ballistic_m2_kg
         at_knots = _sensitivities(knots, drag_per_m, factor, height_m, times_s[-1])
         moves = _between(at_knots[:, :3], times_s[flown])
-        design = np.concatenate([moves[..., :6], moves[..., 6:].sum(axis=2, keepdims=True)], 2)
+        design = np.dstack([moves[..., :6], moves[..., 6 : 6 + CELLS].sum(axis=2)])
         misses_m = position_m[flown] - motion_between(knots, times_s[flown])[0]
         correction, kept = _solve_robustly(design, misses_m)
         moved_m = np.abs(design @ correction).max()
@@ -83,7 +83,7 @@ def fit_arc(model: Model, gps_s: Floats, position_m: Floats, guess: Guess) -> Ar
     samples = _samples(gps_s, knots, density)
     shares = samples[2].reshape(CELLS, -1).sum(axis=1) / samples[2].sum()
     up = position_m / np.linalg.norm(position_m, axis=1, keepdims=True)
-    arc = Linearised(times_s, misses_m, up, moves[..., :6], moves[..., 6:], shares)
+    arc = Linearised(times_s, misses_m, up, moves, shares)
     mean = arc_mean(arc, kept, factor + float(correction[6]), model.wind_m_s)
     misfit_m = mean.wander_m if mean.wander_m >= _RECEIVER_WANDER_M else 0.0
     sigma = math.hypot(
@@ -93,7 +93,9 @@ def fit_arc(model: Model, gps_s: Floats, position_m: Floats, guess: Guess) -> Ar
     )
     end_state = np.hstack(motion_between(knots, times_s[-1:]))[0]
     end_state += _between(at_knots, times_s[-1:])[0] @ mean.correction
-    return ArcFit(factor + mean.change, sigma, int(mean.kept.sum()), misfit_m, samples, end_state)
+    return ArcFit(
+        factor + mean.change, sigma, int((~mean.kept).sum()), misfit_m, samples, end_state
+    )
 
 
 def _fly(
@@ -119,14 +121,15 @@ def _samples(gps_s: Floats, knots: Floats, density: Floats) -> tuple[Floats, Flo
 
 def _between(at_knots: Floats, times_s: Floats) -> Floats:
     index, fraction = locate(times_s, len(at_knots))
-    values: Floats = at_knots[index] + fraction[:, None, None] * np.diff(at_knots, axis=0)[index]
+    before, after = at_knots[index], at_knots[index + 1]
+    values: Floats = before + fraction[:, None, None] * (after - before)
     return values
 
 
 def _sensitivities(
     knots: Floats, drag_per_m: Floats, factor: float, height_m: float, span_s: float
 ) -> Floats:
-    """How the state at each knot moves with the starting state, and with each cell's factor.
+    """How the state at each knot moves with each unknown of `Linearised.moves`.
 
     J2 and an exponential atmosphere are enough for a correction of `_LINEAR_M`.
     """
@@ -156,12 +159,13 @@ def _sensitivities(
     by_state = np.array(chain)
 
     # Each step's drag is as good as some change to the starting state; a cell sums its own.
-    kicks = np.linalg.solve(by_state, np.pad(drag_m_s2, ((0, 0), (3, 0), (0, 0))))
+    pushes_m_s2 = np.dstack([drag_m_s2, np.cross(up.mT, drag_m_s2, axis=1)])
+    kicks = np.linalg.solve(by_state, np.pad(pushes_m_s2, ((0, 0), (3, 0), (0, 0))))
     edges_s = np.append(np.arange(CELLS) * span_s / CELLS, np.inf)
     ends_s = np.arange(len(by_state))[:, None] * STEP_S
     within_s = np.diff(np.clip(ends_s, edges_s[:-1], edges_s[1:]), axis=0)
-    so_far = np.cumsum((kicks[1:] + kicks[:-1]) / 2 * within_s[:, None, :], axis=0)
-    by_cell = by_state @ np.pad(so_far, ((1, 0), (0, 0), (0, 0)))
+    so_far = np.cumsum((kicks[1:] + kicks[:-1])[..., None] / 2 * within_s[:, None, None], axis=0)
+    by_cell = by_state @ np.pad(so_far.reshape(len(so_far), 6, -1), ((1, 0), (0, 0), (0, 0)))
     return np.concatenate([by_state, by_cell], axis=2)
 
 

@@ -17,6 +17,8 @@ from femtosat_tools.density.weather import WIND_M_S
 
 _MIN_ARC_S = 240.0
 _MIN_FIXES = 12
+_ENOUGH_FIXES = 400
+"""An arc is thinned to about this many. Slow errors outweigh what more would average away."""
 _LONGEST_GAP = 0.7
 """As a share of an arc."""
 _MAX_SPEED_LOSS_M_S = 8.0
@@ -44,15 +46,16 @@ def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     ends: dict[float, Floats] = {}
     for nodes in _arcs(track, density, model):
         start_s, end_s = span_s = track.gps_s[nodes][[0, -1]].tolist()
-        inside = slice(*np.searchsorted(gps_s, (start_s, end_s + 1e-3)))
-        if end_s - start_s < _MIN_ARC_S or len(gps_s[inside]) < _MIN_FIXES:
+        inside = np.arange(*np.searchsorted(gps_s, (start_s, end_s + 1e-3)))
+        if end_s - start_s < _MIN_ARC_S or len(inside) < _MIN_FIXES:
             continue
         state = np.concatenate([track.position_m[nodes][0], track.velocity_m_s[nodes][0]])
         guess = Guess(ends.get(start_s, state), factor, start_s in ends)
-        if fit := fit_arc(model, gps_s[inside], position_m[inside], guess):
+        chosen = np.union1d(inside[:: max(len(inside) // _ENOUGH_FIXES, 1)], inside[-1:])
+        if fit := fit_arc(model, gps_s[chosen], position_m[chosen], guess):
             ends = {end_s: fit.end_state}
             rows.append(model.row(tuple(span_s), fit.samples, fit.factor, fit.sigma))
-            used += fit.fixes_used - 1
+            used += len(inside) - fit.outliers - 1
             misfits_m.append(fit.misfit_m)
             factor = fit.factor if rows[-1]["note"] is None else factor
         else:

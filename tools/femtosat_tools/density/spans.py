@@ -67,7 +67,7 @@ class Spans:
 
     def __iter__(self) -> Iterator[Span]:
         """Each is the shortest that meets the target, or that averaging longer would not help."""
-        wind = math.sqrt(wind_covariance(np.zeros(1), self._wind_m_s).item())
+        wind = 2 * math.sqrt(wind_covariance(np.zeros(1), self._wind_m_s).item())
         target = max(_TARGET_SIGMA, _SHARE_OF_WIND * wind)
         stretch = self._course.stretch(self._gps_s)
         first = 0
@@ -110,7 +110,7 @@ class Spans:
         uneven = weighed - wanted / wanted.sum()
         middles_s = width_s * _middles(cells)
         variance = uneven @ density_covariance(middles_s, width_s) @ uneven
-        variance += weighed @ wind_covariance(middles_s, self._wind_m_s) @ weighed
+        variance += 4 * weighed @ wind_covariance(middles_s, self._wind_m_s) @ weighed
         sigma = math.hypot(sigma, factor * math.sqrt(variance), factor * _SCALE_SIGMA)
         return Span(own, gps_s, (start_s, end_s), factor, sigma)
 

@@ -10,7 +10,7 @@ import numpy as np
 from femtosat_hil.world.geodesy import Floats
 
 WIND_M_S = 130.0
-"""The RMS of the wind along the track. Drag cannot tell it from density."""
+"""The RMS of each horizontal part of the wind. Drag cannot tell a headwind from density."""
 MAX_WIND_M_S = 1000.0
 
 _WAVES, _WAVES_S = 0.1, 30.0
@@ -27,10 +27,14 @@ def density_covariance(middles_s: Floats, width_s: float) -> Floats:
 
 
 def wind_covariance(middles_s: Floats, wind_m_s: float) -> Floats:
-    """Of drag. Air flows from day to night, so a headwind tends to be a tailwind half a lap on."""
+    """Of the wind over the satellite's speed, along the track or across it. Drag has twice that.
+
+    The tides blow once and twice round the globe, so much of the wind cancels over an orbit.
+    """
     orbits = np.abs(middles_s[:, None] - middles_s) / _ORBIT_S
-    alike: Floats = np.exp(-2 * orbits) * np.cos(math.tau * orbits)
-    return (2 * wind_m_s / _SPEED_M_S) ** 2 * alike
+    tides = (np.cos(math.tau * orbits) + np.cos(2 * math.tau * orbits)) / 2
+    covariance: Floats = (wind_m_s / _SPEED_M_S) ** 2 * np.exp(-orbits) * tides
+    return covariance
 
 
 def _fading(apart_s: Floats, width_s: float, memory_s: float) -> Floats:
