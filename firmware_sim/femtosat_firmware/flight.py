@@ -11,8 +11,9 @@ from femtosat_drivers.m25p64 import M25P64
 from femtosat_firmware.backlog import Backlog
 from femtosat_firmware.downlink import Downlink
 from femtosat_firmware.health import Health
-from femtosat_firmware.housekeeping import AXES, DEVICES, TIME_UNKNOWN, DeviceState
+from femtosat_firmware.housekeeping import AXES, DEVICES, NO_PLAN, TIME_UNKNOWN, DeviceState
 from femtosat_firmware.navigator import USUAL_FIX_SLOT, Navigator
+from femtosat_firmware.power_plan import PowerPlan
 from femtosat_firmware.record import (
     NO_POSITION,
     POSITION_STEP_M,
@@ -57,11 +58,27 @@ class FlightSoftware:
         self._seconds_passed = 0
         was_powered = self._reset_cause is ResetCause.WATCHDOG
         self.time = Timekeeper(clock, board.pps)
-        self.sensors = Sensors(board, settings.sensors, watchdog, was_powered, self._retract)
-        self.navigator = Navigator(board, settings.gnss, self.time, watchdog)
+        self.plan = plan = PowerPlan(settings.plan) if settings.plan else None
+        self.sensors = Sensors(
+            board,
+            settings.sensors,
+            watchdog,
+            was_powered,
+            self._retract,
+            plan.wants_accelerometers if plan else None,
+        )
+        self.navigator = Navigator(
+            board, settings.gnss, self.time, watchdog, plan.wants_receiver if plan else None
+        )
         self.transmitter = Transmitter(board, settings.downlink, satellite)
         self.recorder = Recorder(
-            satellite, ring, backlog, watchdog, self._status, self.transmitter.send_packet
+            satellite,
+            ring,
+            backlog,
+            watchdog,
+            self._status,
+            self.transmitter.send_packet,
+            plan.restore if plan else None,
         )
         self.downlink = Downlink(
             clock,
@@ -85,6 +102,10 @@ class FlightSoftware:
 
         sleep_until(tick_s)
         sensors.sample()
+        if self.plan is not None and self.plan.begin_second(
+            time, navigator.track, navigator.fixed_tick, self.transmitter.frames_sent
+        ):
+            recorder.request_housekeeping()
         measurement = sensors.finish_second(time.ticks)
         navigator.begin_second(self._seconds_passed)
         downlink.begin_second(time, navigator.track)
@@ -147,6 +168,7 @@ class FlightSoftware:
             "underflows": self.transmitter.underflows,
             "frames_sent": self.transmitter.frames_sent,
             "minutes_age": time.ticks - self.recorder.minutes.end_tick,
+            **(self.plan.status() if self.plan else NO_PLAN),
         }
         fitted = self._device_health()
         for device in DEVICES:

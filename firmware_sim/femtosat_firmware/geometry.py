@@ -48,3 +48,17 @@ def fall(position_m: Vector, velocity_m_s: Vector) -> tuple[Vector, Vector]:
         vz + (inward + 2.0 * pull * bulge) * z,
     )
     return (x + 0.5 * vx, y + 0.5 * vy, z + 0.5 * vz), (vx, vy, vz)
+
+
+def mean_height_m(position_m: Vector, velocity_m_s: Vector) -> float | None:
+    """Over a whole orbit, from its energy, which only drag changes. None if not in low orbit."""
+    x, y, z = position_m
+    vx, vy, vz = velocity_m_s
+    vx, vy = vx - _SPIN_RAD_S * y, vy + _SPIN_RAD_S * x
+    radius_squared, speed_squared = x * x + y * y + z * z, vx * vx + vy * vy + vz * vz
+    bulge = _J2_TERM / radius_squared * (z * z / radius_squared - 1 / 3)
+    inverse_axis = 2 * (1 - bulge) / sqrt(radius_squared) - speed_squared / _GM
+    if not 0.5 < inverse_axis * _EQUATOR_M < 1:
+        return None
+    cos_squared_tilt = (x * vy - y * vx) ** 2 * inverse_axis / _GM
+    return 1 / inverse_axis - _EQUATOR_M * (1 - _FLATTENING * (1 - cos_squared_tilt) / 2)

@@ -16,6 +16,8 @@ from femtosat_firmware.record import (
 
 TIME_UNKNOWN = 2**40 - 1
 MEAN_MISSING = -(2**19)
+HEIGHT_STEP_M = 10
+DECAY_STEP_M_S = 0.001
 MINUTES = 10
 MAX_REPEATS = 3
 AXES = ("x", "y", "z")
@@ -43,6 +45,13 @@ class DeviceState(IntEnum):
     RETRYING = 1
     ISOLATED = 2
     OFF = 3
+
+
+class PlanState(IntEnum):
+    OFF = 0
+    RESTING = 1
+    SAMPLING = 2
+    LOW = 3
 
 
 def _choice(name: str, bits: int, doc: str, choices: type[IntEnum]) -> Field:
@@ -119,7 +128,24 @@ MINUTE_FIELDS = (
 )
 MINUTE_BITS = width(MINUTE_FIELDS)
 
-SPARE_FIELD = Field("spare", BODY_BITS - width(STATUS_FIELDS) - MINUTES * MINUTE_BITS, "Zero")
+PLAN_FIELDS = (
+    _choice("plan_state", 2, "What the power plan is doing", PlanState),
+    Field("plan_lost", 1, "1 if it has had no position for five minutes or more"),
+    Field("plan_spare_percent", 7, "How much of its time up high it can afford to measure"),
+    Field("energy_spent", 24, "Its count of the energy taken from the cell", unit="J"),
+    Field("mean_height", 18, "Height over a whole orbit", scale=HEIGHT_STEP_M, unit="m", missing=0),
+    Field("decay_rate", 16, "How fast that height is falling", scale=DECAY_STEP_M_S, unit="m/s"),
+)
+"""In bits that release 1.0 left spare. They are all zero with no plan."""
+NO_PLAN = dict.fromkeys((field.name for field in PLAN_FIELDS), 0)
+
+STATE_FIELDS = (*STATUS_FIELDS, *PLAN_FIELDS)
+"""All that a packet says of the satellite at its own time."""
+
+_BELOW_STATUS = BODY_BITS - width(STATUS_FIELDS)
+_BELOW_MINUTES = _BELOW_STATUS - MINUTES * MINUTE_BITS
+
+SPARE_FIELD = Field("spare", _BELOW_MINUTES - width(PLAN_FIELDS), "Zero")
 
 HOUSEKEEPING_FIELDS = (
     *STATUS_FIELDS,
@@ -128,20 +154,22 @@ HOUSEKEEPING_FIELDS = (
         for n in range(MINUTES)
         for field in MINUTE_FIELDS
     ),
+    *PLAN_FIELDS,
     SPARE_FIELD,
 )
 """The whole body, between the header and the format version. Minutes run oldest first."""
-
-_BELOW_STATUS = BODY_BITS - width(STATUS_FIELDS)
 
 
 def housekeeping_packet(
     satellite: int, sequence: int, status: Mapping[str, int], minutes: int
 ) -> bytes:
     """`minutes` is all ten minutes, already packed."""
-    body = pack_fields(STATUS_FIELDS, status) << _BELOW_STATUS | minutes << SPARE_FIELD.bits
+    body = pack_fields(STATUS_FIELDS, status) << _BELOW_STATUS | minutes << _BELOW_MINUTES
+    body |= pack_fields(PLAN_FIELDS, {**NO_PLAN, **status}) << SPARE_FIELD.bits
     return build_packet(Header(satellite, Kind.HOUSEKEEPING, sequence), body)
 
 
 def housekeeping_status(packet: bytes) -> dict[str, int]:
-    return unpack_fields(STATUS_FIELDS, packet_body(packet) >> _BELOW_STATUS)
+    body = packet_body(packet)
+    plan = unpack_fields(PLAN_FIELDS, body >> SPARE_FIELD.bits)
+    return unpack_fields(STATUS_FIELDS, body >> _BELOW_STATUS) | plan

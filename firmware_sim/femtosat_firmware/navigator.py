@@ -1,5 +1,7 @@
 """The navigation task: keeps the receiver talking, and passes its fixes to clock and track."""
 
+from collections.abc import Callable
+
 from femtosat_drivers.board import Board
 from femtosat_drivers.errors import DeviceError
 from femtosat_drivers.venus838 import Venus838
@@ -19,8 +21,14 @@ _WAKE_S = 5
 
 class Navigator:
     def __init__(
-        self, board: Board, settings: GnssSettings, time: Timekeeper, watchdog: Watchdog
+        self,
+        board: Board,
+        settings: GnssSettings,
+        time: Timekeeper,
+        watchdog: Watchdog,
+        is_wanted: Callable[[], bool] | None = None,
     ) -> None:
+        """`is_wanted` says when to power the receiver, in place of its duty cycle."""
         self._receiver = Venus838(
             board.gnss,
             board.clock,
@@ -30,6 +38,7 @@ class Navigator:
         )
         self._power = board.gnss_power
         self._duty = settings.duty
+        self._is_wanted = is_wanted or self._is_on_duty
         self._time = time
         self._watchdog = watchdog
         self.track = Track(settings.coast_s)
@@ -87,7 +96,7 @@ class Navigator:
         else:
             self.track.overhear_fix(fix)
 
-    def _is_wanted(self) -> bool:
+    def _is_on_duty(self) -> bool:
         if self._duty is None or self._duty.is_on(self._time.ticks):
             return True
         return not self.track.known or self._time.in_doubt

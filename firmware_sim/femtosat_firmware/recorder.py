@@ -30,14 +30,19 @@ class Recorder:
         watchdog: Watchdog,
         status: Callable[[], dict[str, int]],
         send_live: Callable[[bytes], bool],
+        restore: Callable[[dict[str, int] | None, float], None] | None = None,
     ) -> None:
-        """`status` gives the rest of housekeeping; `send_live` transmits a packet if it can."""
+        """`status` gives the rest of housekeeping; `send_live` transmits a packet if it can.
+
+        `restore` gets the newest housekeeping in the log, and about how long the log runs on.
+        """
         self._satellite = satellite
         self._ring = ring
         self._backlog = backlog
         self._watchdog = watchdog
         self._other_status = status
         self._send_live = send_live
+        self._restore = restore
         self.health = Health(self._start)
         self.minutes = Minutes()
         self.boot_count = UNKNOWN_BOOT
@@ -230,3 +235,6 @@ class Recorder:
         if found.status:
             self._ring.landmark = found.status["log_position"]
             self._backlog.restore(found.status)
+        if self._restore:
+            pages = max(found.head - found.status["log_position"], 1) if found.status else 0
+            self._restore(found.status, pages * SLOTS)

@@ -38,13 +38,16 @@ class Sensors:
         watchdog: Watchdog,
         was_powered: bool,
         retract: Callable[[int], None],
+        is_wanted: Callable[[int], bool] | None = None,
     ) -> None:
         """`was_powered` says that the chips ran on through the reset. `retract` is told how many
-        of the latest seconds have turned out to be doubtful."""
+        of the latest seconds have turned out to be doubtful. `is_wanted` says at which ticks to
+        power the accelerometers, in place of their duty cycle."""
         self._clock = board.clock
         self._adc = Ads1263(board.adc, board.adc_reset, board.clock, settings.adc)
         self._power = board.accelerometer_power
         self._settings = settings
+        self._is_wanted = is_wanted or (settings.duty.is_on if settings.duty else None)
         self._conversion_s = settings.adc.conversion_s
         self._axes = settings.axes
         self._watchdog = watchdog
@@ -146,8 +149,7 @@ class Sensors:
         return calibration.body_m_s2(readings_m_s2)[: self._axes]
 
     def _manage_power(self, tick: int) -> None:
-        duty = self._settings.duty
-        wanted = duty is None or duty.is_on(tick)
+        wanted = self._is_wanted is None or self._is_wanted(tick)
         if wanted != self._powered:
             self._powered = wanted
             self.health.drive(self._power, wanted)

@@ -24,6 +24,10 @@ class DutyCycle(NamedTuple):
     def is_on(self, uptime_s: int) -> bool:
         return uptime_s % self.period_s < self.on_s
 
+    @property
+    def share(self) -> float:
+        return self.on_s / self.period_s
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SensorSettings:
@@ -58,9 +62,27 @@ class DownlinkSettings:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class PlanSettings:
+    """Every power and energy is as the cell sees it, with the converters' losses."""
+
+    measure_below_m: float
+    warm_up_s: int
+    usable_j: float
+    base_w: float
+    """With the sensors off and the radio asleep. The other figures are added to it."""
+    accelerometers_w: float
+    tracking_w: float
+    searching_w: float
+    blind_w: float
+    frame_j: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Settings:
     satellite: int
     log_sectors: int
     sensors: SensorSettings
     gnss: GnssSettings
     downlink: DownlinkSettings
+    plan: PlanSettings | None = None
+    """It takes the place of both duty cycles."""

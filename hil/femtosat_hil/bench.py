@@ -42,6 +42,7 @@ from femtosat_hil.trace.recent import RecentTraffic
 from femtosat_hil.world.heated import HeatedWorld
 from femtosat_hil.world.link import Link, Reception, Transmission
 from femtosat_hil.world.passes import Pass, upcoming
+from femtosat_hil.world.self_heating import SelfHeating
 from femtosat_hil.world.signals import random_stream
 from femtosat_hil.world.table import TableWorld
 from femtosat_hil.world.truth import World
@@ -58,10 +59,21 @@ def make_world(config: BenchConfig) -> World:
         return TableWorld(config.table, config.orbit.start)
     from femtosat_hil.world.orbit import OrbitWorld  # brahe is slow to import.
 
-    electronics_w = sum(config.devices.steady_draws_w().values())
     return OrbitWorld(
-        config.satellite, config.orbit, config.atmosphere, electronics_w=electronics_w
+        config.satellite, config.orbit, config.atmosphere, electronics_w=steady_heat_w(config)
     )
+
+
+def steady_heat_w(config: BenchConfig) -> float:
+    """The electronics' own heat, unless the power plan rests them."""
+    return sum(config.battery.with_losses(config.devices.steady_draws_w()).values())
+
+
+def _self_heating(config: BenchConfig, world: World) -> SelfHeating | None:
+    """A plan's draw is not known ahead, so its heat is metered. Real parts have no meter."""
+    if config.flight.power_plan and config.world == "orbit" and not config.real_devices:
+        return SelfHeating(world, config.satellite, steady_heat_w(config))
+    return None
 
 
 class Bench:
@@ -94,7 +106,7 @@ class Bench:
         self.devices = config.devices
         self.seed = seed
         self.world = world or make_world(config)
-        self.sensed_world = HeatedWorld(self.world)
+        self.sensed_world = HeatedWorld(self.world, _self_heating(config, self.world))
         self.on_reception: Callable[[Reception], None] | None = None
         self.link = Link(self.world, config.stations, random_stream(seed, "link"), self._receive)
         self.emulators = Emulators(self.devices, Surroundings(self.sensed_world, self.link, seed))
@@ -329,7 +341,7 @@ class Bench:
 
     def _schedule_faults(self) -> None:
         clock, emulators, world = self.clock, self.emulators, self.sensed_world
-        self.supply = Supply(clock, emulators.parts(), self.computer.set_power)
+        self.supply = Supply(clock, self.config.battery, emulators.parts(), self.computer.set_power)
         self.injector = Injector(
             clock,
             random_stream(self.seed, "faults"),
@@ -341,9 +353,7 @@ class Bench:
             self.link,
             world,
         )
-        self.limits = Limits(
-            clock, world, self.config.battery, self.devices, emulators, self.supply, self.injector
-        )
+        self.limits = Limits(clock, world, self.devices, emulators, self.supply, self.injector)
         for fault in self.config.faults:
             self.injector.schedule(fault)
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
+from importlib import resources
 from typing import Any
 
 import msgspec
@@ -11,6 +12,8 @@ from femtosat_hil.config.keys import TomlTable, tables, toml_value
 from femtosat_hil.config.mission import SVALBARD
 from femtosat_hil.config.tables import BENCH_VERSION
 from femtosat_hil.devices.registry import DeviceKind, built_in
+
+MISSION_FILE = "mission.toml"
 
 _EMULATED_INTRO = """\
 A femtosat bench with every device emulated. Fly it with:
@@ -44,6 +47,10 @@ def example_files(plugins: Iterable[DeviceKind] = ()) -> dict[str, str]:
         "emulated.toml": _file(_EMULATED_INTRO, every, spare, _EMULATED),
         "pi.toml": _file(_PI_INTRO, on_a_pi, spare, real),
     }
+
+
+def mission_text() -> str:
+    return resources.files(__package__).joinpath(MISSION_FILE).read_text(encoding="utf-8")
 
 
 def _file(

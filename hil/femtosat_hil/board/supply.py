@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from femtosat_hil.board.chip import Chip
 from femtosat_hil.board.clock import VirtualClock
+from femtosat_hil.config.flight import Battery
 
 COMPUTER_W = 0.002
 
@@ -14,11 +15,13 @@ class Supply:
     def __init__(
         self,
         clock: VirtualClock,
+        battery: Battery,
         parts: Mapping[Chip, str],
         switch_computer: Callable[[bool, str], None],
     ) -> None:
         """`parts` gives each chip the name that its energy is counted under."""
         self._clock = clock
+        self.battery = battery
         self._parts = parts
         self._switch_computer = switch_computer
         self._cuts = 0
@@ -44,10 +47,10 @@ class Supply:
             self._switch_computer(True, "")
 
     def energy_j(self) -> dict[str, float]:
-        """What each emulated part has drawn so far. Real parts are not metered."""
+        """What each emulated part has taken from the cell so far. Real parts are not metered."""
         now_s = self._clock.time_s
         on_s = (self._off_since_s if self._cuts else now_s) - self._time_off_s
         energy_j = {"computer": COMPUTER_W * on_s}
         for chip, part in self._parts.items():
             energy_j[part] = energy_j.get(part, 0.0) + chip.energy_j(now_s)
-        return energy_j
+        return self.battery.with_losses(energy_j)

@@ -1,21 +1,25 @@
 """Compiles a bench file into the flight software's constants."""
 
 from femtosat_drivers.errors import InputError
+from femtosat_firmware.packet import SLOTS
+from femtosat_firmware.power_plan import RESTING_FIXES
 from femtosat_firmware.settings import (
     DownlinkSettings,
     DutyCycle,
     GnssSettings,
     GroundStation,
+    PlanSettings,
     SensorSettings,
     Settings,
 )
 from femtosat_hil.config.tables import Mission
 from femtosat_hil.devices.accelerometers.device import AccelerometersDevice
-from femtosat_hil.devices.contract import Devices
+from femtosat_hil.devices.contract import Devices, Traffic
 from femtosat_hil.devices.flash.device import FlashDevice
 from femtosat_hil.devices.gnss.device import GnssDevice
+from femtosat_hil.devices.gnss.power import metered
 from femtosat_hil.devices.radio.configuration import radio_config
-from femtosat_hil.devices.radio.device import RadioDevice
+from femtosat_hil.devices.radio.device import RadioDevice, frame_s
 from femtosat_hil.devices.radio.table import Radio
 from femtosat_hil.devices.thermometers.device import ThermometersDevice
 
@@ -49,6 +53,31 @@ def flight_settings(mission: Mission, devices: Devices) -> Settings:
             coast_s=flight.coast_s,
         ),
         downlink=_downlink(mission, devices.of_kind(RadioDevice).table),
+        plan=plan_settings(mission, devices) if flight.power_plan else None,
+    )
+
+
+def plan_settings(mission: Mission, devices: Devices) -> PlanSettings:
+    """The parts' figures and the battery's, as known before launch. Nothing here is of the air."""
+    flight, efficiency = mission.flight, mission.battery.converter_efficiency
+    gnss = devices.of_kind(GnssDevice)
+    receiver = metered(gnss.table, RESTING_FIXES.period_s - RESTING_FIXES.on_s)
+    accelerometers_w = devices.of_kind(AccelerometersDevice).switched_w
+    silent_w, sending_w = (
+        sum(devices.draws_w(Traffic(1 / SLOTS, frames_per_s)).values()) for frames_per_s in (0, 1)
+    )
+    base_w = silent_w - accelerometers_w - sum(gnss.steady_draws_w().values()) + receiver.backup_w
+    frame_j = (sending_w - silent_w) / efficiency
+    return PlanSettings(
+        measure_below_m=flight.measure_below_m,
+        warm_up_s=flight.accelerometers_warm_up_s,
+        usable_j=mission.battery.usable_j,
+        base_w=base_w / efficiency,
+        accelerometers_w=accelerometers_w / efficiency,
+        tracking_w=(receiver.tracking_w - receiver.backup_w) / efficiency,
+        searching_w=(receiver.searching_w - receiver.backup_w) / efficiency,
+        blind_w=frame_j * flight.blind_duty / frame_s(devices.of_kind(RadioDevice).table),
+        frame_j=frame_j,
     )
 
 

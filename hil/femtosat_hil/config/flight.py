@@ -1,11 +1,13 @@
 """The flight software's settings, and the battery."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from msgspec import Meta
 
 from femtosat_firmware.housekeeping import MAX_REPEATS
 from femtosat_firmware.packet import MAX_SATELLITE
+from femtosat_firmware.power_plan import RESTING_FIXES
 from femtosat_hil.config.section import Fraction, Section, example
 from femtosat_hil.config.software import anchored
 
@@ -15,6 +17,7 @@ SCRATCH_SECTOR = 127
 _Seconds = Annotated[int, Meta(ge=1, le=86_400)]
 _Name = Annotated[str, Meta(min_length=1)]
 _Words = Annotated[tuple[str, ...], Meta(min_length=1)]
+_Share = Annotated[float, Meta(ge=0.01, le=1)]
 _Hours = Annotated[float, Meta(ge=0, le=110)]
 
 
@@ -48,6 +51,10 @@ class Flight(Section, frozen=True):
     """Satellites that share a time slot are spread over this many channels, by id."""
     coast_s: _Seconds = 3600
     """How long it predicts its orbit with no fix before it goes blind."""
+    power_plan: bool = False
+    """Rest the sensors while high, as far as the battery needs. It replaces both `_on_s` keys."""
+    measure_below_m: Annotated[float, Meta(ge=100_000, le=2e6)] = 250_000.0
+    """Below this height the power plan measures every second."""
     gnss_on_s: Annotated[_Seconds, example(60)] | None = None
     """Power the receiver for only this much of each `gnss_period_s`. If unset, always."""
     gnss_period_s: _Seconds = 600
@@ -64,6 +71,10 @@ class Flight(Section, frozen=True):
     """The computer is reset if its watchdog is not fed for this long."""
 
     def __post_init__(self) -> None:
+        if self.power_plan and (self.gnss_on_s or self.accelerometers_on_s):
+            raise ValueError("power_plan replaces gnss_on_s and accelerometers_on_s; remove them")
+        if self.power_plan and self.coast_s < RESTING_FIXES.period_s:
+            raise ValueError(f"power_plan needs a coast_s of {RESTING_FIXES.period_s} or more")
         if (self.gnss_on_s or 0) > self.gnss_period_s:
             raise ValueError("gnss_on_s is longer than gnss_period_s")
         if self.gnss_on_s and self.gnss_period_s - self.gnss_on_s > self.coast_s:
@@ -73,7 +84,7 @@ class Flight(Section, frozen=True):
 
     @property
     def gnss_share(self) -> float:
-        """The share of the time that the receiver is powered."""
+        """The share of the time that the receiver is powered; under the power plan, the most."""
         return (self.gnss_on_s or self.gnss_period_s) / self.gnss_period_s
 
     @property
@@ -81,11 +92,32 @@ class Flight(Section, frozen=True):
         period_s = self.accelerometers_period_s
         return (self.accelerometers_on_s or period_s) / period_s
 
+    @property
+    def rests_gnss(self) -> bool:
+        return self.power_plan or self.gnss_share < 1
+
+    @property
+    def rests_accelerometers(self) -> bool:
+        return self.power_plan or self.accelerometers_share < 1
+
 
 class Battery(Section, frozen=True):
     """A primary cell; nothing recharges it."""
 
     capacity_wh: Annotated[float, Meta(gt=0, le=1e6)] = 30.6
     """One TL-5920."""
+    usable_share: _Share = 1.0
+    """How much of that the cell gives before its voltage is too low, at this load and cold."""
+    converter_efficiency: _Share = 1.0
+    """The share of what leaves the cell that reaches the parts. The rest is heat."""
     ends_run: bool = False
     """Stop when it is empty. Otherwise the run goes on, and reports when that would have been."""
+
+    @property
+    def usable_j(self) -> float:
+        return 3600 * self.capacity_wh * self.usable_share
+
+    def with_losses(self, parts: Mapping[str, float]) -> dict[str, float]:
+        """The parts' powers or energies, and the converters' beside them unless they are ideal."""
+        loss = sum(parts.values()) * (1 / self.converter_efficiency - 1)
+        return {**parts, "converters": loss} if loss else dict(parts)

@@ -198,6 +198,15 @@ class Devices(dict[str, Device[Any]]):
             draws_w |= device.steady_draws_w()
         return draws_w
 
+    def draws_w(self, traffic: Traffic) -> dict[str, float]:
+        """The mean draw of each part, with this flow of data."""
+        draws_w = self.steady_draws_w()
+        draws_w["computer"] = draws_w.pop("computer")  # Listed after the sensors.
+        for device in self.values():
+            for part, draw_w in device.traffic_draws_w(traffic).items():
+                draws_w[part] = draws_w.get(part, 0.0) + draw_w
+        return draws_w
+
 
 def emulation_of(device: Device[Any], surroundings: Surroundings) -> Emulation:
     """What `emulate` returns, once its chips are known to be complete."""

@@ -8,14 +8,14 @@ import numpy as np
 from femtosat_hil.board.chip import Chip
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.board.supply import Supply
-from femtosat_hil.config.flight import Battery
 from femtosat_hil.devices.contract import Devices
 from femtosat_hil.devices.emulators import Emulators
 from femtosat_hil.faults.catalogue import roles_at_risk
 from femtosat_hil.faults.injector import Ending, FaultEvent, Injector
-from femtosat_hil.world.truth import World
+from femtosat_hil.world import self_heating
+from femtosat_hil.world.heated import HeatedWorld
 
-CHECK_INTERVAL_S = 60.0
+CHECK_INTERVAL_S = self_heating.STEP_S
 
 _COMPUTER_RANGE_K = (233.15, 398.15)
 _BATTERY_RANGE_K = (218.15, 358.15)
@@ -31,8 +31,7 @@ class Limits:
     def __init__(
         self,
         clock: VirtualClock,
-        world: World,
-        battery: Battery,
+        world: HeatedWorld,
         devices: Devices,
         emulators: Emulators,
         supply: Supply,
@@ -40,7 +39,6 @@ class Limits:
     ) -> None:
         self._clock = clock
         self._world = world
-        self._battery = battery
         self._supply = supply
         self._injector = injector
         self._devices = devices
@@ -63,9 +61,11 @@ class Limits:
         self._clock.call_at(now_s + CHECK_INTERVAL_S, self._check)
         before_j, spent_j = self.spent_j[-1], sum(self._supply.energy_j().values())
         self.spent_j.append(spent_j)
-        over_j = spent_j - 3600 * self._battery.capacity_wh
+        over_j = spent_j - self._supply.battery.usable_j
         if over_j >= 0 and self.empty_s is None:
             self.empty_s = now_s - CHECK_INTERVAL_S * over_j / (spent_j - before_j)
+        if heating := self._world.self_heating:
+            heating.add_step((spent_j - before_j) / CHECK_INTERVAL_S)
         self._check_temperature()
 
     def _check_temperature(self) -> None:

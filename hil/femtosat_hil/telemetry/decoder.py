@@ -13,7 +13,7 @@ import numpy as np
 
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_firmware.fields import Field
-from femtosat_firmware.housekeeping import STATUS_FIELDS
+from femtosat_firmware.housekeeping import STATE_FIELDS
 from femtosat_firmware.record import Record
 from femtosat_tools import ground
 from femtosat_tools.ground import bitfields, records
@@ -36,7 +36,7 @@ def record_row(record: Record | None, satellite: int, near_gps_day: int) -> Mapp
 
 
 def status_row(counts: Mapping[str, int]) -> Mapping[str, Any]:
-    return dict(_status_cell(field, counts.get(field.name)) for field in STATUS_FIELDS)
+    return dict(_status_cell(field, counts.get(field.name)) for field in STATE_FIELDS)
 
 
 @functools.lru_cache(maxsize=1024)

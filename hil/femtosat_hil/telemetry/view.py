@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from femtosat_drivers.errors import InputError
-from femtosat_firmware.housekeeping import STATUS_FIELDS
+from femtosat_firmware.housekeeping import STATE_FIELDS
 from femtosat_firmware.record import Record
 from femtosat_hil.computer.processor import Computer
 from femtosat_hil.config.loader import did_you_mean
@@ -79,7 +79,7 @@ class Telemetry:
     def housekeeping(self) -> dict[str, int | str]:
         if not (counts := self._status()):
             return {}
-        return {field.name: _word(field.labels, counts[field.name]) for field in STATUS_FIELDS}
+        return {field.name: _word(field.labels, counts[field.name]) for field in STATE_FIELDS}
 
     def latest_record(self) -> Row:
         from femtosat_hil.telemetry import decoder

@@ -1,13 +1,15 @@
-"""A world that faults can make hotter or colder."""
+"""A world that faults, and a draw that changes, can make hotter or colder."""
 
 import numpy as np
 
 from femtosat_hil.world.geodesy import Floats
+from femtosat_hil.world.self_heating import SelfHeating
 from femtosat_hil.world.truth import Truth, World
 
 
 class HeatedWorld:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, self_heating: SelfHeating | None = None) -> None:
+        self.self_heating = self_heating
         self._world = world
         self._steps: list[tuple[float, float]] = []
         self.start_gps_s = world.start_gps_s
@@ -36,6 +38,8 @@ class HeatedWorld:
 
     def temp_k(self, times_s: Floats) -> Floats:
         temp_k = self._world.temp_k(times_s)
+        if self.self_heating:
+            temp_k = temp_k + self.self_heating.offset_k(times_s)
         for time_s, step_k in self._steps:
             temp_k = temp_k + np.where(times_s >= time_s, step_k, 0.0)
         return temp_k

@@ -44,9 +44,13 @@ def absorbed_w(
 
 def step_temp_k(satellite: Satellite, temp_k: float, heat_w: float, step_s: float) -> float:
     """The temperature one step later. Implicit in the radiated heat, so stable for any body."""
-    radiated_w = _radiance_w_k4(satellite) * temp_k**4
+    lost_w = radiated_w(satellite, temp_k)
     capacity_j_k = satellite.mass_kg * satellite.specific_heat_j_kg_k
-    return temp_k + (heat_w - radiated_w) / (capacity_j_k / step_s + 4 * radiated_w / temp_k)
+    return temp_k + (heat_w - lost_w) / (capacity_j_k / step_s + 4 * lost_w / temp_k)
+
+
+def radiated_w(satellite: Satellite, temp_k: float) -> float:
+    return _radiance_w_k4(satellite) * temp_k**4
 
 
 def _steady_k(satellite: Satellite, heat_w: float) -> float:

@@ -1,6 +1,7 @@
 """`femtosat init`: write example bench files."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
@@ -16,13 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path(),
         metavar="DIR",
-        help="where to write emulated.toml and pi.toml (default: here)",
+        help="where to write emulated.toml, pi.toml and mission.toml (default: here)",
     )
     add_force(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from femtosat_hil.bench_file.examples import example_files
+    from femtosat_hil.bench_file.examples import MISSION_FILE, example_files, mission_text
     from femtosat_hil.devices.registry import installed_names, load_plugin
 
     plugins = []
@@ -33,6 +34,11 @@ def run(args: argparse.Namespace) -> int:
             print(f"warning: {error}", file=sys.stderr)
     make_output_folder(args.folder, force=True)
     files = {args.folder / name: text for name, text in example_files(plugins).items()}
+    # Release 1.0 did not write this name, so a file that has it is the user's, even with --force.
+    if os.path.lexists(mission := args.folder / MISSION_FILE):
+        print(f"kept {mission}; to get a fresh one, remove it first", file=sys.stderr)
+    else:
+        files[mission] = mission_text()
     for path in files:
         check_output_file(path, args.force)
     for path, text in files.items():

@@ -12,7 +12,15 @@ ROW_BYTES = PACKET_BYTES + 1
 """A packet is kept with one spare byte, which makes it a whole number of 64-bit words."""
 BODY_START_BIT = 8 * HEADER_BYTES
 
-_UNIT_SUFFIXES = {"": "", "s": "_s", "m": "_m", "K": "_k", "m/s^2": "_m_s2"}
+_UNIT_SUFFIXES = {
+    "": "",
+    "s": "_s",
+    "m": "_m",
+    "K": "_k",
+    "J": "_j",
+    "m/s": "_m_s",
+    "m/s^2": "_m_s2",
+}
 
 
 class PacketBits:

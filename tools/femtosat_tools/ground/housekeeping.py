@@ -9,6 +9,8 @@ from femtosat_firmware.housekeeping import (
     MINUTE_BITS,
     MINUTE_FIELDS,
     MINUTES,
+    PLAN_FIELDS,
+    STATE_FIELDS,
     STATUS_FIELDS,
     TIME_UNKNOWN,
 )
@@ -19,6 +21,7 @@ from femtosat_tools.ground.store import Catalogue, PacketStore
 
 _BATCH_PACKETS = 2048
 _MINUTES_START_BIT = BODY_START_BIT + width(STATUS_FIELDS)
+_PLAN_START_BIT = _MINUTES_START_BIT + MINUTES * MINUTE_BITS
 _ABOUT_TIME = (
     *("gps_time", "boot_gps_time", "uptime", "boot_count", "time_steps", "science_sequence"),
     "log_position",
@@ -58,6 +61,7 @@ class HousekeepingTable:
 
 def _columns(bits: PacketBits, satellites: Ints, times: Ints) -> Columns:
     status = bits.read_table(STATUS_FIELDS, BODY_START_BIT)
+    status |= bits.read_table(PLAN_FIELDS, _PLAN_START_BIT)
     filled = status["minute_count"].clip(0, MINUTES)
     packet = np.repeat(np.arange(bits.count), filled.clip(1))
     minute = ranges(np.zeros_like(filled), filled.clip(1))
@@ -72,6 +76,6 @@ def _columns(bits: PacketBits, satellites: Ints, times: Ints) -> Columns:
         counts = np.array([bits.read(field, bit + n * MINUTE_BITS) for n in range(MINUTES)])
         columns[column_name(field)] = values(field, counts[minute, packet])
         columns[column_name(field)][no_minute] = np.nan
-    for field in STATUS_FIELDS:
+    for field in STATE_FIELDS:
         columns.setdefault(column_name(field), values(field, status[field.name][packet]))
     return columns

@@ -146,7 +146,7 @@ def _empty_s(bench: Bench, mean_w: float) -> int | None:
         return round(bench.limits.empty_s)
     if bench.config.real_devices or mean_w <= 0:
         return None
-    return round(3600 * bench.config.battery.capacity_wh / mean_w)
+    return round(bench.config.battery.usable_j / mean_w)
 
 
 def _battery_line(battery: dict[str, Any]) -> str:

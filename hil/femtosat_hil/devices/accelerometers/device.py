@@ -74,6 +74,12 @@ class AccelerometersDevice(Device[Accelerometers]):
         sensors_w, adc_w, adc_off_w = _draws_w(self.table, self.mission.axes)
         return {"accelerometers": share * sensors_w, "adc": share * adc_w + (1 - share) * adc_off_w}
 
+    @property
+    def switched_w(self) -> float:
+        """What resting the accelerometers and their ADC saves."""
+        sensors_w, adc_w, adc_off_w = _draws_w(self.table, self.mission.axes)
+        return sensors_w + adc_w - adc_off_w
+
     def checks(self, checkout: Checkout) -> Iterable[Procedure]:
         yield checks.procedure(self, self.calibration, checkout)
 
@@ -90,7 +96,7 @@ class AccelerometersDevice(Device[Accelerometers]):
             and table.emulator == AccelerometersEmulator()
             and centrifugal_m_s2 < _TOLERANCE_M_S2 / 5
         )
-        always = mission.flight.accelerometers_share == 1 and mission.world == "orbit"
+        always = not mission.flight.rests_accelerometers and mission.world == "orbit"
         return Expectation(_TOLERANCE_M_S2 if comparable else None, always)
 
     @functools.cached_property

@@ -86,6 +86,6 @@ class GnssDevice(Device[Gnss]):
         if self.backend != "emulated":
             return Expectation()
         model = self.table.emulator
-        always = self.mission.flight.gnss_share == 1 and not model.cocom
+        always = not (self.mission.flight.rests_gnss or model.cocom)
         scatter_m = max(model.cep_m, POSITION_STEP_M) + model.slow_error_m
         return Expectation(_TOLERANCE_CEPS * scatter_m + model.ionosphere_m, always)

@@ -9,7 +9,7 @@ from femtosat_hil.devices.gnss.emulator.venus838 import Venus838Emulator
 from femtosat_hil.devices.gnss.table import Gnss
 
 
-class _Receiver(NamedTuple):
+class Receiver(NamedTuple):
     searching_w: float
     tracking_w: float
     backup_w: float
@@ -18,7 +18,7 @@ class _Receiver(NamedTuple):
 
 def mean_draw_w(table: Gnss, flight: Flight) -> float:
     period_s, off_s = flight.gnss_period_s, _off_s(flight)
-    receiver = _receiver(table, off_s)
+    receiver = metered(table, off_s)
     if table.emulator.cocom:
         return receiver.searching_w  # With no fix, the flight software never lets it rest.
     searching_s = min(receiver.wake_s, period_s - off_s)
@@ -29,7 +29,7 @@ def mean_draw_w(table: Gnss, flight: Flight) -> float:
 
 def wake_s(table: Gnss, flight: Flight) -> int:
     """From switching the receiver on to its first fix, in each period; 0 if it is never off."""
-    return _receiver(table, _off_s(flight)).wake_s
+    return metered(table, _off_s(flight)).wake_s
 
 
 def _off_s(flight: Flight) -> int:
@@ -37,7 +37,8 @@ def _off_s(flight: Flight) -> int:
 
 
 @functools.lru_cache
-def _receiver(section: Gnss, off_s: int) -> _Receiver:
+def metered(section: Gnss, off_s: int) -> Receiver:
+    """The emulator's own figures, when it wakes after `off_s`."""
     stand = Surroundings.test_stand()
     chip = Venus838Emulator(section, stand.world, stand.random(""))
 
@@ -50,9 +51,9 @@ def _receiver(section: Gnss, off_s: int) -> _Receiver:
     fixed_s = first_fix_s(1)
     tracking_w = metered_w(chip, fixed_s)
     if not off_s:
-        return _Receiver(searching_w, tracking_w, 0.0, 0)
+        return Receiver(searching_w, tracking_w, 0.0, 0)
     chip.set_main_supply(False, fixed_s + 0.5)
     backup_w = metered_w(chip, fixed_s + 0.5)
     on_s = fixed_s + 1 + off_s
     chip.set_main_supply(True, on_s + 0.01)  # The flight loop switches just after its tick.
-    return _Receiver(searching_w, tracking_w, backup_w, first_fix_s(on_s + 1) - on_s)
+    return Receiver(searching_w, tracking_w, backup_w, first_fix_s(on_s + 1) - on_s)
