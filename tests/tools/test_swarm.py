@@ -79,7 +79,17 @@ def test_collisions_match_a_search_of_every_pair(tmp_path_factory, frames):
     tick_s = WINDOW_S / 8
     air = Airwaves(tmp_path_factory.mktemp("air"))
     for n, (start, length, station, channel) in enumerate(frames):
-        row = start * tick_s, (start + length) * tick_s, n, station, channel, False, 1, bytes([n])
+        row = (
+            start * tick_s,
+            (start + length) * tick_s,
+            n,
+            station,
+            channel,
+            False,
+            1,
+            bytes([n]),
+            False,
+        )
         tally = Tally(0, Ending.DURATION, 0, 0, 0, {}, [], 1)
         air.add(n, Solo(tally, 0, np.array(row, ARRIVAL).tobytes(), b"", b"", b""))
     capture = io.BytesIO()

@@ -56,14 +56,22 @@ class Limits:
         clock.call_at(0.0, self._check_temperature)
         clock.call_at(CHECK_INTERVAL_S, self._check)
 
+    def check_battery(self) -> None:
+        """Bring `empty_s` up to date between two of the regular checks."""
+        self._note_if_empty(self._clock.time_s, sum(self._supply.energy_j().values()))
+
+    def _note_if_empty(self, now_s: float, spent_j: float) -> None:
+        over_j = spent_j - self._supply.battery.usable_j
+        if over_j >= 0 and self.empty_s is None:
+            since_s = now_s - (len(self.spent_j) - 1) * CHECK_INTERVAL_S
+            self.empty_s = now_s - since_s * over_j / (spent_j - self.spent_j[-1])
+
     def _check(self) -> None:
         now_s = len(self.spent_j) * CHECK_INTERVAL_S
         self._clock.call_at(now_s + CHECK_INTERVAL_S, self._check)
         before_j, spent_j = self.spent_j[-1], sum(self._supply.energy_j().values())
+        self._note_if_empty(now_s, spent_j)
         self.spent_j.append(spent_j)
-        over_j = spent_j - self._supply.battery.usable_j
-        if over_j >= 0 and self.empty_s is None:
-            self.empty_s = now_s - CHECK_INTERVAL_S * over_j / (spent_j - before_j)
         if heating := self._world.self_heating:
             heating.add_step((spent_j - before_j) / CHECK_INTERVAL_S)
         self._check_temperature()

@@ -14,18 +14,21 @@ from femtosat_hil.world.geodesy import to_geodetic
 from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.bitfields import PacketBits, values
 from femtosat_tools.report.series import MEASURED, Trace
-from femtosat_tools.report.style import BLUE, ORANGE, RED, SILVER
-from femtosat_tools.runs.accounting import DELIVERED, ON_BOARD
+from femtosat_tools.report.style import BLUE, ORANGE, PINK, RED, SILVER
+from femtosat_tools.runs.accounting import AFTER_BATTERY, DELIVERED, ON_BOARD
 from femtosat_tools.runs.flying import Flown
 
 RECEIVED = "received"
 
-_LABELS = {BLUE: RECEIVED, ORANGE: "only on board", RED: "lost"}
+FATE_LABELS = {BLUE: RECEIVED, ORANGE: "only on board", RED: "lost", PINK: AFTER_BATTERY}
+
 _BATCH = 50_000
 _TRUTH_POINTS = 30_000
 
 
 def fate_colour(name: str) -> str:
+    if name == AFTER_BATTERY:
+        return PINK
     return BLUE if name == DELIVERED else ORANGE if name.startswith(ON_BOARD) else RED
 
 
@@ -48,7 +51,9 @@ def measured(flown: Flown) -> tuple[list[Trace], int]:
     ticks_s = np.array(ledger.ticks_s)
     fates = account.fates[account.times_s.searchsorted(ticks_s)]
     traces = []
-    for colour, label in _LABELS.items():
+    for colour, label in FATE_LABELS.items():
+        if label == AFTER_BATTERY and label not in account.lost:
+            continue
         own = np.array([fate_colour(name) == colour for name in account.fate_names])[fates]
         columns: Columns = dict(zip(MEASURED, table[:, own], strict=True))
         traces.append(Trace(label, colour, columns | {"time_s": ticks_s[own] - ledger.start_s}))

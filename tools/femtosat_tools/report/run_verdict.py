@@ -8,6 +8,7 @@ from femtosat_tools.report.measurements import FIELDS
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import Trace, limits
 from femtosat_tools.runs.flying import Ending
+from femtosat_tools.runs.summary import after_battery_text
 
 _BACKENDS = {"emulated": "emulated", "real": "REAL", "log": "a recorded log"}
 
@@ -102,6 +103,8 @@ def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
         found.append("The radio was real, so only 'femtosat listen' can tell what was delivered.")
     elif not summary["delivered"]:
         why = "the satellite never passed over a station" if not summary["passes"] else ""
+        if summary["battery"]["ran_out"] and not summary["passes"]:
+            why = "the battery ran out before any pass"
         why = why if config.stations else "the bench has no station"
         found.append(f"Nothing reached the ground{why and ': '}{why}.")
     if causes := summary["lost_by_cause"]:
@@ -113,5 +116,10 @@ def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
         if summary["ending"] == Ending.BATTERY:
             found.append(f"The battery was empty after {life}, which ended the run.")
         else:
-            found.append(f"The battery would have been empty after {life}; the run flew on.")
+            found.append(
+                f"The battery was empty after {life}. The run flew on, but nothing later counts "
+                "as a result, and it gives no density."
+            )
+    if uncounted := after_battery_text(summary):
+        found.append(f"{uncounted}.")
     return found

@@ -7,7 +7,7 @@ A cause is named only on evidence; a second with none is `UNEXPLAINED`, which fa
 import bisect
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,8 @@ DELIVERED = "delivered"
 ON_BOARD = "on board"
 UNEXPLAINED = "unexplained"
 NO_RECORD = "no record was found"
+AFTER_BATTERY = "after the battery ran out"
+WHEN_BATTERY = "when the battery ran out"
 UNSAFE = "not yet safe in flash"
 
 _WHY_UNHEARD = {
@@ -65,6 +67,8 @@ class Account:
     fates: NDArray[np.uint8]
     """For each of `seconds`, an index into `fate_names`."""
     fate_names: tuple[str, ...]
+    was_stored: Mask
+    """For each of `acquired`."""
 
 
 class _Fates:
@@ -95,7 +99,7 @@ def account_for(
     """`heard` and `in_flash` are what the decoder found. `doom` says why what is still on board
     can never be sent, if that is so."""
     ledger = bench.computer.ledger
-    packed = _keys(np.frombuffer(ledger.records, np.uint8).reshape(-1, RECORD_BYTES))
+    packed = _packed(ledger)
     names = [UNEXPLAINED]
     records = _Fates(np.array(ledger.ticks_s), names)
     delivered, on_board = _among(packed, _keys(heard)), _among(packed, _keys(in_flash))
@@ -131,14 +135,15 @@ def account_for(
     times_s = np.concatenate([records.times_s, missing.times_s])
     order = np.argsort(times_s, kind="stable")
     fates = np.concatenate([records.codes, missing.codes])[order]
-    counts = dict(zip(names, np.bincount(fates, minlength=len(names)).tolist(), strict=True))
+    counts = _counts(fates, names)
     # A flash that was not blank holds earlier runs' records, and sends them too.
     known = np.sort(packed)
     false = sum(int(np.sum(~_among(_keys(found), known))) for found in (heard, in_flash))
     return Account(
         seconds=len(fates),
         acquired=len(packed),
-        stored=int(np.sum(on_board | erased | damaged)),
+        stored=int(np.sum(stored := on_board | erased | damaged)),
+        was_stored=stored,
         sent=int(np.sum(sent)),
         never_sent_on_board=int(np.sum(on_board & ~sent)),
         delivered=counts.pop(DELIVERED, 0),
@@ -149,6 +154,44 @@ def account_for(
         fates=fates,
         fate_names=tuple(names),
     )
+
+
+def account_until(empty_s: float, whole: Account, ledger: Ledger, witness: Witness) -> Account:
+    """The same seconds, had the satellite fallen silent when its battery ran out."""
+    packed, ticks_s = _packed(ledger), np.array(ledger.ticks_s)
+    made = ticks_s <= empty_s
+    delivered = made & _among(packed, _keys(witness.downlink.records(empty_s)))
+    unheard = (_among(packed, _keys(witness.unheard(why, empty_s))) for why in _WHY_UNHEARD)
+    sent = made & np.any([delivered, *unheard], axis=0)
+
+    names = [UNEXPLAINED]
+    seconds = _Fates(whole.times_s, names)
+    seconds.assign(AFTER_BATTERY, whole.times_s > empty_s)
+    seconds.assign(DELIVERED, np.isin(whole.times_s, ticks_s[delivered]))
+    stranded = f"{ON_BOARD} {WHEN_BATTERY}"
+    for code, name in enumerate(whole.fate_names):
+        was_waiting = name == DELIVERED or name.startswith(ON_BOARD)
+        seconds.assign(stranded if was_waiting else name, whole.fates == code)
+    counts = _counts(seconds.codes, names)
+    return replace(
+        whole,
+        acquired=int(made.sum()),
+        stored=int(np.sum(made & whole.was_stored)),
+        sent=int(sent.sum()),
+        delivered=counts.pop(DELIVERED, 0),
+        on_board=0,
+        lost={why: count for why, count in counts.items() if count},
+        fates=seconds.codes,
+        fate_names=tuple(names),
+    )
+
+
+def _counts(fates: NDArray[np.uint8], names: list[str]) -> dict[str, int]:
+    return dict(zip(names, np.bincount(fates, minlength=len(names)).tolist(), strict=True))
+
+
+def _packed(ledger: Ledger) -> NDArray[np.void]:
+    return _keys(np.frombuffer(ledger.records, np.uint8).reshape(-1, RECORD_BYTES))
 
 
 def _flash_faults(bench: Bench) -> list[tuple[float, float]]:

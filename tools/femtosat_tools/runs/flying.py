@@ -4,9 +4,9 @@ import contextlib
 import math
 from array import array
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from femtosat_drivers.errors import DeviceError, InputError
 from femtosat_hil.bench import Bench
@@ -15,7 +15,7 @@ from femtosat_hil.computer.hosting import Failure
 from femtosat_hil.config.durations import MAX_DURATION_S
 from femtosat_hil.world.link import Reception
 from femtosat_tools.ground import packed_records
-from femtosat_tools.runs.accounting import Account, account_for
+from femtosat_tools.runs.accounting import WHEN_BATTERY, Account, account_for, account_until
 from femtosat_tools.runs.outside import judge_from_outside
 from femtosat_tools.runs.witness import FrameLog, Witness
 
@@ -31,6 +31,14 @@ class Ending(StrEnum):
     INTERRUPTED = "interrupted"
     SOFTWARE_ENDED = "software_ended"
     SOFTWARE_FAILED = "software_failed"
+
+
+class Death(NamedTuple):
+    """How things stood when the battery ran out. A run may fly on, but only as a test."""
+
+    time_s: float
+    account: Account
+    downlink_bytes: int
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,14 @@ class Flown:
     """Before the software failed; empty if it did not."""
     doubts: list[str]
     """What looks wrong from outside, in software that is not ours."""
+    death: Death | None
+
+    def while_alive(self) -> "Flown":
+        """The flight's results, which leave out whatever was done on an empty battery."""
+        if self.death is None:
+            return self
+        frames = self.frames.before(self.death.time_s)
+        return replace(self, account=self.death.account, frames=frames)
 
     @property
     def failure(self) -> Failure | None:
@@ -90,13 +106,15 @@ def fly(
         traffic = _last_traffic(bench, failure) if (failure := bench.computer.failure) else []
         ending = Ending.SOFTWARE_FAILED if failure else ending
         image = _flash_image(bench)
-        downlink.seek(0)
-        heard, in_flash = packed_records(downlink, form="raw"), packed_records(image, form="flash")
+        heard, in_flash = witness.downlink.records(math.inf), packed_records(image, form="flash")
         doubts = judge_from_outside(bench, witness, image, heard, in_flash)
         account = account_for(bench, flown_s, heard, in_flash, witness, _doom(bench, ending))
+        death = _death(bench, account, witness)
     pages = witness.flash_fill_pages, witness.unsent_pages
     frames = witness.frames
-    return Flown(bench, flown_s, ending, account, frames, image, *pages, status, traffic, doubts)
+    return Flown(
+        bench, flown_s, ending, account, frames, image, *pages, status, traffic, doubts, death
+    )
 
 
 def _fly_to_the_end(
@@ -156,7 +174,15 @@ def _flash_image(bench: Bench) -> bytes:
         return b""  # The rest of the run's output is still worth having.
 
 
+def _death(bench: Bench, account: Account, witness: Witness) -> Death | None:
+    bench.limits.check_battery()
+    if (empty_s := bench.limits.empty_s) is None:
+        return None
+    until_then = account_until(empty_s, account, bench.computer.ledger, witness)
+    return Death(empty_s, until_then, witness.downlink.size_before(empty_s))
+
+
 def _doom(bench: Bench, ending: Ending) -> str | None:
     if ending is Ending.BATTERY or bench.injector.struck("power.battery_empty"):
-        return "when the battery ran out"
+        return WHEN_BATTERY
     return "at re-entry" if ending is Ending.REENTRY else None

@@ -56,7 +56,11 @@ def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
     decoded = _decode_downlink(flown, folder / DOWNLINK)
     write_file(_batches(decoded.records), folder / RECORDS, "csv")
     write_file([decoded.housekeeping], housekeeping_path(folder / RECORDS), "csv")
-    run_report(flown, summary, decoded.records, decoded.housekeeping).write(folder / REPORT)
+    if flown.death:
+        with (folder / DOWNLINK).open("rb") as capture:
+            decoded = _decode_downlink(flown, capture.read(flown.death.downlink_bytes))
+    report = run_report(flown.while_alive(), summary, decoded.records, decoded.housekeeping)
+    report.write(folder / REPORT)
     return summary
 
 
@@ -66,13 +70,13 @@ def _batches(table: Columns) -> Iterator[Columns]:
         yield {name: column[part] for name, column in table.items()}
 
 
-def _decode_downlink(flown: Flown, path: Path) -> Decoded:
+def _decode_downlink(flown: Flown, capture: Path | bytes) -> Decoded:
     try:
-        return decode(path, form="raw")
+        return decode(capture, form="raw")
     except InputError:
         # No housekeeping with a time got through, but the bench knows when it flew.
         bench = flown.bench
         if bench.config.gnss.backend == "real":
-            return decode(path, form="raw", near=datetime.now(UTC))
+            return decode(capture, form="raw", near=datetime.now(UTC))
         midway_s = unix_from_gps(bench.world.start_gps_s + flown.duration_s / 2)
-        return decode(path, form="raw", near=datetime.fromtimestamp(midway_s, UTC))
+        return decode(capture, form="raw", near=datetime.fromtimestamp(midway_s, UTC))

@@ -9,7 +9,7 @@ from femtosat_hil.bench import Bench
 from femtosat_hil.board.chip import Lateness, Violation, summarised
 from femtosat_hil.world.passes import passes
 from femtosat_tools.progress import span_text
-from femtosat_tools.runs.accounting import UNEXPLAINED
+from femtosat_tools.runs.accounting import AFTER_BATTERY, UNEXPLAINED
 from femtosat_tools.runs.flying import Ending, Flown
 
 SUMMARY_VERSION = 1
@@ -53,12 +53,15 @@ def problems(flown: Flown) -> list[str]:
 
 
 def summarise(flown: Flown) -> dict[str, Any]:
-    bench, account = flown.bench, flown.account
+    """The counts are of the satellite's life, but the problems are of the whole run."""
+    alive = flown.while_alive()
+    bench, account = flown.bench, alive.account
     start_unix_s = unix_from_gps(bench.world.start_gps_s)
     energy_j = bench.supply.energy_j()
     mean_w = sum(energy_j.values()) / max(bench.time_s, 1)
     start_s = round(bench.computer.ledger.start_s)
     in_view = passes(bench.world, bench.config.stations, start_s, start_s + flown.duration_s)
+    in_time = [one for one in in_view if not flown.death or one.start_s < flown.death.time_s]
     return {
         "version": SUMMARY_VERSION,
         "satellite": bench.config.flight.satellite_id,
@@ -83,12 +86,21 @@ def summarise(flown: Flown) -> dict[str, Any]:
         "slips": flown.slips,
         "boots": len(bench.computer.ledger.boots_s),
         "emulator_violations": len(misuses(bench)),
-        "frames_sent": len(set(flown.frames.time_s)),
-        "frames_heard": sum(flown.frames.heard),
-        "passes": [one._asdict() for one in in_view],
+        "frames_sent": len(set(alive.frames.time_s)),
+        "frames_heard": sum(alive.frames.heard),
+        "passes": [one._asdict() for one in in_time],
+        "after_battery": flown.death
+        and {
+            "seconds": account.lost.get(AFTER_BATTERY, 0),
+            "records_heard": flown.account.delivered - account.delivered,
+            "frames_heard": sum(flown.frames.heard) - sum(alive.frames.heard),
+            "passes": len(in_view) - len(in_time),
+            "downlink_from_byte": flown.death.downlink_bytes,
+        },
         "sector_erases": sum(flash.erase_counts) if (flash := bench.emulators.flash) else None,
         "battery": {
             "capacity_wh": bench.config.battery.capacity_wh,
+            "usable_wh": round(bench.config.battery.usable_j / 3600, 6),
             "used_wh": {part: round(used_j / 3600, 6) for part, used_j in energy_j.items()},
             "mean_w": round(mean_w, 6),
             "empty_s": _empty_s(bench, mean_w),
@@ -132,12 +144,23 @@ def describe(summary: dict[str, Any]) -> str:
     if "radio" in summary["real_devices"]:
         lines.append("The radio is real, so only 'femtosat listen' can tell what was delivered")
     if not summary["real_devices"]:
-        lines.append(_battery_line(summary["battery"]))
+        lines.append(_battery_line(summary))
+    lines.append(after_battery_text(summary))
     lines += [f"warning: {warning}" for warning in summary["warnings"]]
     if failure := summary["failure"]:
         lines += [failure["details"], "Last bus traffic:", *(failure["last_traffic"] or ["  none"])]
     lines += [f"FAILED: {problem}" for problem in summary["problems"]]
     return "\n".join(filter(None, lines))
+
+
+def after_battery_text(summary: dict[str, Any]) -> str:
+    """Empty unless the capture holds something that a real satellite could not have sent."""
+    if not (after := summary["after_battery"]) or not after["frames_heard"]:
+        return ""
+    return (
+        f"Not counted: {after['records_heard']:,} more records, in {after['frames_heard']:,} "
+        "frames heard after the battery ran out. They are in downlink.bin and records.csv"
+    )
 
 
 def _empty_s(bench: Bench, mean_w: float) -> int | None:
@@ -149,10 +172,14 @@ def _empty_s(bench: Bench, mean_w: float) -> int | None:
     return round(bench.config.battery.usable_j / mean_w)
 
 
-def _battery_line(battery: dict[str, Any]) -> str:
+def _battery_line(summary: dict[str, Any]) -> str:
+    battery = summary["battery"]
     line = f"Battery: mean draw {1e3 * battery['mean_w']:.0f} mW"
     if battery["empty_s"] is None:
         return line
-    tense = "would have been" if battery["ran_out"] else "would be"
-    life = span_text(battery["empty_s"])
-    return f"{line}, so {battery['capacity_wh']:g} Wh {tense} spent after {life}"
+    usable, life = f"{battery['usable_wh']:g} Wh", span_text(battery["empty_s"])
+    if battery["ran_out"]:
+        return f"{line}; its {usable} ran out after {life}"
+    if summary["ending"] == Ending.REENTRY:
+        return f"{line}, which used {sum(battery['used_wh'].values()):.3g} of its {usable}"
+    return f"{line}, so {usable} would be spent after {life}"

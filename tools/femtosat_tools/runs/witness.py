@@ -1,6 +1,8 @@
 """Watches a bench from outside: what the stations heard, and what was there before it was lost."""
 
+import bisect
 import contextlib
+import math
 import tempfile
 from array import array
 from collections.abc import Callable
@@ -28,6 +30,35 @@ class FrameLog:
         self.eb_n0_db = array("f")
         self.heard = array("b")
 
+    def before(self, time_s: float) -> "FrameLog":
+        earlier, count = FrameLog(), bisect.bisect_left(self.time_s, time_s)
+        for name, column in vars(self).items():
+            setattr(earlier, name, column[:count])
+        return earlier
+
+
+class _Capture:
+    """A file of frames, which can be cut short at any time of the flight."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._times_s = array("d")
+        self._sizes = array("q", [0])
+
+    def add(self, time_s: float, frame: bytes) -> None:
+        self._file.write(frame)
+        self._times_s.append(time_s)
+        self._sizes.append(self._sizes[-1] + len(frame))
+
+    def size_before(self, time_s: float) -> int:
+        return self._sizes[bisect.bisect_left(self._times_s, time_s)]
+
+    def records(self, before_s: float) -> Bytes:
+        self._file.seek(0)
+        size = self.size_before(before_s)
+        source = self._file.read(size) if size < self._sizes[-1] else cast(BinaryIO, self._file)
+        return packed_records(source, form="raw")
+
 
 class Witness:
     """The evidence is kept in temporary files, so that a long run does not fill the memory."""
@@ -36,7 +67,8 @@ class Witness:
         self.frames = FrameLog()
         self.also_tell: Callable[[Reception], None] | None = None
         self._bench = bench
-        self._downlink = downlink
+        self.downlink = _Capture(downlink)
+        self._unheard: dict[Outcome, _Capture] = {}
         self._files: dict[str, IO[bytes]] = {}
         self._stack = contextlib.ExitStack()
         self._before_damage: bytes | None = None
@@ -81,18 +113,19 @@ class Witness:
         later_s = (time_s for time_s, head in self._heads if head > self._tail)
         return next(later_s, self._bench.time_s) if self._tail else 0.0
 
-    def unheard(self, outcome: Outcome) -> Bytes:
+    def unheard(self, outcome: Outcome, before_s: float = math.inf) -> Bytes:
         """The records in frames that left the antenna whole, and met with `outcome`."""
-        return self._records(outcome, "raw")
+        capture = self._unheard.get(outcome)
+        return capture.records(before_s) if capture else packed_records()
 
     def erased(self) -> Bytes:
         """The records in every sector that the ring reused."""
-        return self._records(_ERASED, "flash")
+        return self._records(_ERASED)
 
     def damaged(self) -> Bytes:
         """The records in pages that a fault altered, as they were before it."""
         self._keep_damaged_pages()
-        return self._records(_DAMAGED, "flash")
+        return self._records(_DAMAGED)
 
     def _receive(self, reception: Reception) -> None:
         transmission, station, data, eb_n0_db, outcome = reception
@@ -102,9 +135,11 @@ class Witness:
         frames.eb_n0_db.append(eb_n0_db)
         frames.heard.append(outcome is Outcome.HEARD)
         if data is not None:
-            self._downlink.write(data)
+            self.downlink.add(transmission.start_s, data)
         if outcome is not Outcome.HEARD and transmission.complete:
-            self._file(outcome).write(transmission.data)
+            if outcome not in self._unheard:
+                self._unheard[outcome] = _Capture(self._file(outcome))
+            self._unheard[outcome].add(transmission.start_s, transmission.data)
         if self.also_tell:
             self.also_tell(reception)
 
@@ -143,9 +178,9 @@ class Witness:
             self._files[name] = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         return self._files[name]
 
-    def _records(self, name: str, form: str) -> Bytes:
+    def _records(self, name: str) -> Bytes:
         if name not in self._files:
             return packed_records()
         file = self._files[name]
         file.seek(0)
-        return packed_records(cast(BinaryIO, file), form=form)
+        return packed_records(cast(BinaryIO, file), form="flash")

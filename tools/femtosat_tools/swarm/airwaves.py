@@ -47,15 +47,24 @@ class Airwaves:
         for window, part in _grouped(arrivals, (arrivals["start_s"] // WINDOW_S).astype(int)):
             self._windows.append(window, part.tobytes())
 
-    def settle(self, capture: BinaryIO | None = None) -> list[Tally]:
-        """Each satellite's tally in company. What the stations hear goes to `capture`."""
+    @property
+    def any_ran_out(self) -> bool:
+        return any(tally.battery_empty_s is not None for tally in self._alone.values())
+
+    def settle(
+        self, capture: BinaryIO | None = None, results: BinaryIO | None = None
+    ) -> list[Tally]:
+        """Each satellite's tally in company. What the stations hear goes to `capture`, and the
+        part of it that was sent before a battery ran out goes to `results`."""
         collided = np.zeros(len(self._alone), int)
         for arrivals in self._judged():
-            hit = arrivals["collided"]
-            collided += np.bincount(arrivals["satellite"][hit], minlength=len(collided))
-            clear = arrivals[~hit]
+            hit, alive = arrivals["collided"], ~arrivals["after_battery"]
+            collided += np.bincount(arrivals["satellite"][hit & alive], minlength=len(collided))
+            clear = arrivals[~hit & alive]
             if capture:
-                capture.write(_bytes_heard(clear))
+                capture.write(_bytes_heard(arrivals[~hit]))
+            if results:
+                results.write(_bytes_heard(clear))
             for satellite, part in _grouped(clear, clear["satellite"]):
                 self._survivors.append(satellite, _bytes_heard(part))
         return [self._tally(satellite, count) for satellite, count in enumerate(collided.tolist())]

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import polars as pl
@@ -85,9 +85,15 @@ def fly_swarm(
             report(done / len(tasks), f"{done} of {len(tasks)} flights")
 
         report(None, "finding collisions")
-        with replacing(folder / DOWNLINK) as path, path.open("wb") as capture:
+        any_ran_out, while_alive = airwaves[plan.access].any_ran_out, scratch / DOWNLINK
+        with (
+            replacing(folder / DOWNLINK) as path,
+            path.open("wb") as capture,
+            while_alive.open("wb") as living,
+        ):
+            outputs = capture, living if any_ran_out else None
             tallies = {
-                access: air.settle(capture if access == plan.access else None)
+                access: air.settle(*outputs) if access == plan.access else air.settle()
                 for access, air in airwaves.items()
             }
         duration_s = max(tally.duration_s for tally in tallies[plan.access])
@@ -95,10 +101,16 @@ def fly_swarm(
 
         def look(records: Columns) -> Columns:
             report(None, "decoding")
-            survey.add(records)
+            if not any_ran_out:
+                survey.add(records)
             return records
 
-        decoded = _decode(folder, bench, duration_s, look)
+        midway = bench.orbit.start + timedelta(seconds=duration_s / 2)
+        decoded = _decode(folder, midway, look)
+        if any_ran_out:
+            with decoding([while_alive], midway, "raw") as tables:
+                for records in tables.records():
+                    survey.add(records)
         report(None, "finding closest approaches")
         planes = [range(plane, plan.satellites, plan.planes) for plane in range(plan.planes)]
         return Swarm(
@@ -117,10 +129,7 @@ def discard_checkpoint(folder: Path) -> None:
     shutil.rmtree(folder / CHECKPOINT, ignore_errors=True)
 
 
-def _decode(
-    folder: Path, bench: BenchConfig, duration_s: int, look: Callable[[Columns], Columns]
-) -> Summary:
-    midway = bench.orbit.start + timedelta(seconds=duration_s / 2)
+def _decode(folder: Path, midway: datetime, look: Callable[[Columns], Columns]) -> Summary:
     with decoding([folder / DOWNLINK], midway, "raw") as tables:
         write_file(tables.housekeeping(), housekeeping_path(folder / RECORDS), "csv")
         write_file(map(look, tables.records()), folder / RECORDS, "csv")

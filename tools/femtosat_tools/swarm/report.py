@@ -18,6 +18,7 @@ from femtosat_tools.swarm.plan import FREE_FOR_ALL
 from femtosat_tools.swarm.solo import TRACK_STEP_S
 from femtosat_tools.swarm.summary import (
     access_text,
+    cautions,
     counted,
     delivery_rows,
     distance_text,
@@ -35,7 +36,9 @@ def swarm_page(swarm: Swarm, summary: dict[str, Any]) -> Page:
     if problems := summary["problems"]:
         page.verdict(f"Failed: {counted(len(problems), 'problem')}", problems[:_ROWS_SHOWN], "bad")
     else:
-        page.verdict("Every second of every satellite is accounted for", [], "good")
+        notes = [f"{caution}." for caution in cautions(summary)]
+        tone = "warning" if notes else "good"
+        page.verdict("Every second of every satellite is accounted for", notes, tone)
     page.tiles(_tiles(summary))
 
     page.heading("Delivery")

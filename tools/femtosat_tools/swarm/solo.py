@@ -32,6 +32,7 @@ ARRIVAL = np.dtype(
         ("collided", "?"),
         ("length", "<u2"),
         ("data", f"V{FRAME_BYTES}"),
+        ("after_battery", "?"),
     ]
 )
 """A frame at a station that has its sender in view. `length` is 0 if nothing was demodulated."""
@@ -60,6 +61,7 @@ class Tally(msgspec.Struct, frozen=True):
     problems: list[str]
     frames_in_view: int
     frames_collided: int = 0
+    battery_empty_s: float | None = None
 
 
 class Solo(msgspec.Struct, frozen=True):
@@ -87,16 +89,21 @@ def fly_solo(task: SoloTask) -> Solo:
             if reception.station is not None:
                 sent, data = reception.transmission, reception.data or b""
                 where = satellite, reception.station, sent.channel
-                row = sent.start_s, sent.end_s, *where, False, len(data), data
+                row = sent.start_s, sent.end_s, *where, False, len(data), data, False
                 rows.extend(np.array(row, ARRIVAL).tobytes())
 
         flown = fly(bench, task.duration_s, downlink, on_reception=keep)
+        death = flown.death
         downlink.seek(0)
-        heard = record_keys(packed_records(downlink, form="raw"))
+        heard = record_keys(
+            packed_records(downlink.read(death.downlink_bytes) if death else downlink, form="raw")
+        )
         packed = record_keys(bench.computer.ledger.records)
         arrivals = np.frombuffer(rows, ARRIVAL)
+        if death:
+            arrivals["after_battery"] = arrivals["start_s"] >= death.time_s
         _add_light_time(arrivals, bench)
-        account = flown.account
+        account = flown.while_alive().account
         tally = Tally(
             flown.duration_s,
             flown.ending,
@@ -105,7 +112,8 @@ def fly_solo(task: SoloTask) -> Solo:
             account.on_board,
             account.lost,
             problems(flown),
-            len(arrivals),
+            int(np.sum(~arrivals["after_battery"])),
+            battery_empty_s=death.time_s if death else None,
         )
         return Solo(
             tally,

@@ -32,6 +32,7 @@ def summarise(swarm: Swarm) -> dict[str, Any]:
         "world_start_utc": f"{swarm.bench.orbit.start:%Y-%m-%dT%H:%M:%SZ}",
         "stations": [station.name for station in swarm.bench.stations],
         "reentered": sum(tally.ending is Ending.REENTRY for tally in tallies),
+        "batteries_ran_out": sum(tally.battery_empty_s is not None for tally in tallies),
         "problems": [
             f"satellite {satellite}{'' if access == plan.access else ' without slots'}: {problem}"
             for access, flown in swarm.tallies.items()
@@ -98,6 +99,7 @@ def satellite_table(swarm: Swarm) -> pl.DataFrame:
                 "along_track_m": round(swarm.planes[plane].final_offsets_m[satellite], 1),
                 "closest_satellite": other,
                 "closest_m": round(approach.distance_m, 1) if approach else None,
+                "battery_empty_s": tally.battery_empty_s and round(tally.battery_empty_s, 1),
             }
         )
     return pl.DataFrame(rows, infer_schema_length=None)
@@ -154,7 +156,16 @@ def findings(summary: dict[str, Any]) -> list[str]:
     line = f"Delivered records cover {coverage['area_share']:.0%} of the Earth in {CELL_DEG}° cells"
     if coverage["median_revisit_s"] is not None:
         line += f", with a median revisit of {span_text(coverage['median_revisit_s'])}"
-    return [*lines, line]
+    return [*lines, line, *cautions(summary)]
+
+
+def cautions(summary: dict[str, Any]) -> list[str]:
+    if not (count := summary["batteries_ran_out"]):
+        return []
+    return [
+        f"The battery ran out in {counted(count, 'satellite')}; what came after is in "
+        "downlink.bin and records.csv, but in no count, coverage or density"
+    ]
 
 
 def describe(summary: dict[str, Any]) -> str:
