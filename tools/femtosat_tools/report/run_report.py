@@ -17,7 +17,7 @@ from femtosat_tools.report.density import Retrieval, assumptions, density, retri
 from femtosat_tools.report.ground_track import ground_track, land_map
 from femtosat_tools.report.measurements import MIB_PER_PAGE, threshold
 from femtosat_tools.report.page import Page
-from femtosat_tools.report.run_data import RECEIVED, fate_colour, measured, true_flight
+from femtosat_tools.report.run_data import FATE_LABELS, RECEIVED, fate_colour, measured, true_flight
 from femtosat_tools.report.series import TimeAxis, Trace
 from femtosat_tools.report.style import BLUE, GREEN, GREY, INK, MINT, ORANGE, PINK, RED, legend
 from femtosat_tools.report.timeline import Row, timeline
@@ -199,8 +199,8 @@ def _battery(page: Page, time: TimeAxis, flown: Flown, battery: dict[str, Any]) 
         text += f" The battery {lasts} {span_text(battery['empty_s'])}."
     with page.plot(title, alt=f"Energy drawn against time. {text}", caption=text) as axes:
         axes.plot(times_s / time.unit_s, spent_wh, color=BLUE, label="energy drawn", lw=2)
-        threshold(axes, battery["capacity_wh"], f"capacity, {battery['capacity_wh']:g} Wh")
-        axes.set_ylim(0, 1.08 * max(battery["capacity_wh"], spent_wh[-1]))
+        threshold(axes, battery["usable_wh"], f"usable, {battery['usable_wh']:g} Wh")
+        axes.set_ylim(0, 1.08 * max(battery["usable_wh"], spent_wh[-1]))
         axes.set_ylabel("Wh")
         time.label(axes)
         legend(axes)
@@ -238,7 +238,7 @@ def _timeline_rows(
     faults_s: dict[str, list[tuple[float, float]]],
 ) -> Iterator[Row]:
     account, ledger = flown.account, flown.bench.computer.ledger
-    colours = [BLUE, ORANGE, RED]
+    colours = list(FATE_LABELS)
     for name in sorted(account.fate_names, key=lambda name: colours.index(fate_colour(name))):
         times_s = account.times_s[account.fates == account.fate_names.index(name)]
         label = f"lost: {name}" if name in account.lost else name
