@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -98,7 +99,9 @@ class RecordedWorld:
     """The truth that a run wrote."""
 
     def __init__(self, path):
-        self._truth = pl.read_csv(path)
+        self._truth = pl.read_csv(
+            path, columns=["gps_time_s", "density_kg_m3", "x_m", "y_m", "z_m"]
+        )
         self.start_gps_s = int(self._truth["gps_time_s"][0]) - 1
         self._times_s = self._truth["gps_time_s"].to_numpy() - self.start_gps_s
         self.duration_s = self._times_s[-1]
@@ -122,6 +125,27 @@ def fly(folder, bench, duration, seed=0):
     return RecordedWorld(out / "truth.csv")
 
 
+def fly_mission(folder, *, f107, density_factor, seed, gradient_k=0.002):
+    """Fly the `mission.toml` that `init` writes, and decode its downlink into `folder`/heard.csv.
+
+    The seed also chooses the waves, the wind and the sensor unit.
+    """
+    femtosat("init", folder)
+    bench, out = folder / "mission.toml", folder / "run"
+    text = bench.read_text()
+    for pattern, new in (
+        (r"^f107 = .*", f"f107 = {f107}"),
+        (r"^density_factor = .*", f"density_factor = {density_factor}\npattern = {seed}"),
+        (r"^gradient_k = .*", f"gradient_k = {gradient_k}\nunit = {seed}"),
+    ):
+        text, count = re.subn(pattern, new, text, flags=re.MULTILINE)
+        assert count == 1, pattern
+    bench.write_text(text)
+    femtosat("run", bench, "--duration", "reentry", "--seed", seed, "--out", out)
+    femtosat("decode", out / "downlink.bin", "-o", folder / "heard.csv")
+    return RecordedWorld(out / "truth.csv")
+
+
 def retrieve(method, path, *options):
     return pl.read_csv(io.StringIO(femtosat("density", method, path, *options)))
 
@@ -134,7 +158,10 @@ def femtosat(*arguments):
 
 
 def errors(table, world):
-    """For each row with a density: its altitude, relative error, and error over its sigma."""
+    """For each row with a density: its altitude, relative error, and error over its sigma.
+
+    A row's truth is the mean over time of the density along the track, over all of its span.
+    """
     rows = table.drop_nulls("density_kg_m3")
     true = []
     for middle_s, span_s in rows.select("gps_time_s", "span_s").iter_rows():

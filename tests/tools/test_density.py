@@ -18,6 +18,8 @@ from femtosat_tools.density import from_accel, from_gnss, from_tle, read_element
 
 ROW = pl.int_range(pl.len())
 POSITION = pl.col("x_m", "y_m", "z_m")
+CALM = {"wind_m_s": 0, "gradient_k": 0}
+"""These worlds have neither, so sigma is held to the noise alone."""
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,7 @@ def check(table, world, *, rows, within, below_km=1000):
 
 
 def test_accel_finds_the_density_the_spin_and_the_bias(world, flight):
-    table = from_accel(*flight)
+    table = from_accel(*flight, **CALM)
     sigmas = check(table, world, rows=100, within=0.05, below_km=200)
     assert 0.6 < np.mean(np.abs(sigmas) < 1) < 0.85
     assert table["spin_deg_s"][0] == pytest.approx(2, abs=0.001)
@@ -57,21 +59,21 @@ def test_accel_finds_the_density_the_spin_and_the_bias(world, flight):
 
 
 def test_accel_removes_a_bias_larger_than_the_drag(world):
-    table = from_accel(*synthesise(world, 86400, bias=(3e-3, -4e-3, 0), per_k=1e-4))
+    table = from_accel(*synthesise(world, 86400, bias=(3e-3, -4e-3, 0), per_k=1e-4), **CALM)
     check(table, world, rows=100, within=0.05, below_km=200)
     assert table["bias_m_s2"].median() == pytest.approx(5e-3, rel=0.05)
 
 
 def test_accel_without_housekeeping_says_so_and_claims_less(world, flight):
     warnings = []
-    table = from_accel(flight[0], warn=warnings.append)
+    table = from_accel(flight[0], **CALM, warn=warnings.append)
     check(table, world, rows=50, within=0.1, below_km=200)
     assert any("housekeeping" in warning for warning in warnings)
-    assert table["sigma_kg_m3"][0] > 2 * from_accel(*flight)["sigma_kg_m3"][0]
+    assert table["sigma_kg_m3"][0] > 2 * from_accel(*flight, **CALM)["sigma_kg_m3"][0]
 
 
 def test_accel_does_not_need_the_model_to_be_right(world, flight):
-    table = from_accel(*flight, atmosphere=Atmosphere(f107=150))
+    table = from_accel(*flight, **CALM, atmosphere=Atmosphere(f107=150))
     check(table, world, rows=100, within=0.05, below_km=200)
 
 
@@ -81,7 +83,7 @@ def test_accel_works_through_spikes_gaps_and_a_sleeping_receiver(world, flight):
         accel_m_s2=pl.when(ROW % 997 == 0).then(0.3).otherwise("accel_m_s2"),
     )
     housekeeping = flight[1].filter(ROW // 10 % 5 != 0)
-    table = from_accel(records.filter(ROW // 13 % 29 != 0), housekeeping)
+    table = from_accel(records.filter(ROW // 13 % 29 != 0), housekeeping, **CALM)
     check(table, world, rows=100, within=0.05, below_km=200)
 
 
@@ -98,9 +100,9 @@ def test_accel_leaves_out_what_was_calibrated_on_a_stale_temperature(world, flig
     spoilt = (ROW % 20).is_between(10, 14)
     housekeeping = flight[1].with_columns(pl.col("accel_x_m_s2") + spoilt * 2e-4)
     warnings = []
-    table = from_accel(records, housekeeping, warn=warnings.append)
+    table = from_accel(records, housekeeping, **CALM, warn=warnings.append)
     check(table, world, rows=100, within=0.05, below_km=200)
-    assert table.equals(from_accel(records, flight[1])), "no mean of a stale second is used"
+    assert table.equals(from_accel(records, flight[1], **CALM)), "no mean of a stale second is used"
     assert any("missing or frozen" in warning for warning in warnings)
 
 
@@ -115,7 +117,7 @@ def test_accel_tells_no_temperature_on_board_from_a_file_without_the_column(flig
 )
 def test_accel_on_other_bodies(body, axes, spin_deg_s):
     world = make_world(6590, 0.8, degree=4, **body)
-    table = from_accel(*synthesise(world, 86400, axes=axes))
+    table = from_accel(*synthesise(world, 86400, axes=axes), **CALM)
     check(table, world, rows=100, within=0.05, below_km=180)
     assert table["spin_deg_s"][0] == (spin_deg_s and pytest.approx(spin_deg_s, abs=0.01))
 
@@ -128,7 +130,7 @@ def test_accel_gives_no_density_under_the_floor():
 
 
 def test_gnss_follows_the_descent(world, flight):
-    table = from_gnss(flight[0].tail(12_000).drop("accel_m_s2"))
+    table = from_gnss(flight[0].tail(12_000).drop("accel_m_s2"), wind_m_s=0)
     check(table, world, rows=5, within=0.005)
     assert table["alt_m"].min() < 125e3
 
@@ -193,7 +195,7 @@ def test_tle_gives_no_density_across_a_reboost(slow_decay):
 def test_all_three_from_a_run_of_the_flight_code(tmp_path):
     world = fly(tmp_path, "atmosphere = {f107 = 150, density_factor = 1.2}", "reentry")
     records = tmp_path / "all.csv"
-    accel = retrieve("accel", records, "--f107", 150)
+    accel = retrieve("accel", records, "--f107", 150, "--wind", 0, "--gradient", 0)
     sigmas = check(accel, world, rows=100, within=0.05, below_km=200)
     assert 0.6 < np.mean(np.abs(sigmas) < 1) < 0.85
     assert np.mean(np.abs(sigmas) < 2) > 0.9

@@ -18,7 +18,7 @@ from femtosat_hil import Bench, load_bench
 from femtosat_hil.config.mission import Atmosphere
 from femtosat_tools import decode
 from femtosat_tools.cli import main
-from femtosat_tools.report import decode_report, density, ground_track
+from femtosat_tools.report import decode_report, density, ground_track, retrieval
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.run_data import measured
 from femtosat_tools.report.run_report import run_report
@@ -153,11 +153,21 @@ class TestRun:
         median = re.search(r"The median is (\S+) %", text_of(low_report))[1]
         assert float(median) == pytest.approx(50, abs=8)
 
+    def test_both_methods_are_shown_against_the_truth(self, low_report):
+        assert {"positions", "acceleration", "truth"} <= plots_in(low_report)[
+            "Residual from NRLMSISE-00"
+        ]
+        scores = dict(re.findall(r"Rows from (\w+) miss the truth by (\S+) %", text_of(low_report)))
+        assert scores.keys() == {"positions", "acceleration"}
+        assert all(0 < float(percent) < 10 for percent in scores.values())
+
     def test_a_long_flight_is_retrieved_in_parts(self, low_flight, monkeypatch):
-        monkeypatch.setattr(density, "MAX_RECORDS_AT_ONCE", 300)
+        monkeypatch.setattr(retrieval, "MAX_RECORDS_AT_ONCE", 300)
         decoded = decode(low_flight[1])
         tables = decoded.records, decoded.housekeeping
-        rows = density.retrieve("", "", *tables, 0.1728, Atmosphere()).rows
+        rows = density.retrieve("", "", *tables, 0.1728, Atmosphere()).rows.filter(
+            method="acceleration"
+        )
         assert rows["span_s"].sum() > 0.9 * len(decoded.records["x_m"]) > 600
 
     def test_a_retrieval_that_fails_is_a_sentence(self, low_flight, monkeypatch):
@@ -166,7 +176,12 @@ class TestRun:
 
         monkeypatch.setattr("femtosat_tools.density.from_accel", fail)
         decoded, page = decode(low_flight[1]), Page("title")
-        found = density.retrieve("", "", decoded.records, decoded.housekeeping, 1, Atmosphere())
+        tables = decoded.records, decoded.housekeeping
+        found = density.retrieve("", "", *tables, 0.1728, Atmosphere())
+        assert found.rows["method"].to_list() == ["positions"]
+        assert "from acceleration, the retrieval failed" in found.finding
+        monkeypatch.setattr("femtosat_tools.density.from_gnss", fail)
+        found = density.retrieve("", "", *tables, 0.1728, Atmosphere())
         density.density(page, [found], "")
         assert "no density: the retrieval failed (Singular matrix)" in text_of(page.html())
 

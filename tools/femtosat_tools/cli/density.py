@@ -56,6 +56,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a CelesTrak or GFZ file, in place of --f107 and --ap",
     )
     parser.add_argument(
+        "--wind",
+        type=float,
+        metavar="M/S",
+        help="for accel and gnss: the RMS headwind that sigma allows for (default: 120)",
+    )
+    parser.add_argument(
+        "--gradient",
+        type=float,
+        metavar="K",
+        help="for accel: the difference between a sensor and its thermometer that sigma allows "
+        "for (default: 0.01)",
+    )
+    parser.add_argument(
         "--housekeeping",
         type=Path,
         metavar="FILE",
@@ -80,6 +93,7 @@ def run(args: argparse.Namespace) -> int:
         "ballistic_m2_kg": ballistic_m2_kg,
         "atmosphere": atmosphere,
         "warn": _warn,
+        **_allowances(args),
     }
     if args.method == "tle":
         table = density.from_tle(density.read_element_sets(args.file, warn=_warn), **assumed)
@@ -119,6 +133,20 @@ def _atmosphere(args: argparse.Namespace) -> Atmosphere:
     if indices:
         raise InputError("--space-weather replaces --f107 and --ap; give one or the other")
     return Atmosphere(space_weather=str(args.space_weather))
+
+
+def _allowances(args: argparse.Namespace) -> dict[str, float]:
+    given = {}
+    for option, keyword, methods in (
+        ("wind", "wind_m_s", ("accel", "gnss")),
+        ("gradient", "gradient_k", ("accel",)),
+    ):
+        if (size := getattr(args, option)) is None:
+            continue
+        if args.method not in methods:
+            raise InputError(f"{args.method} does not allow for a {option}; leave out --{option}")
+        given[keyword] = size
+    return given
 
 
 def _housekeeping(args: argparse.Namespace) -> Path | None:

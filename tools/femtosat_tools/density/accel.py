@@ -13,7 +13,15 @@ from femtosat_tools.density import squares
 from femtosat_tools.density.course import Course
 from femtosat_tools.density.inputs import MEAN_ACCEL, MEAN_TEMP, MINUTE_END
 from femtosat_tools.density.minutes import Seconds, into_minutes, usable_seconds
-from femtosat_tools.density.rows import REFERENCE, Model, Row, Warn, each_satellite, ignore
+from femtosat_tools.density.rows import (
+    MAX_RELATIVE_SIGMA,
+    REFERENCE,
+    Model,
+    Row,
+    Warn,
+    each_satellite,
+    ignore,
+)
 from femtosat_tools.density.spans import Spans
 from femtosat_tools.density.stale import without_stale
 from femtosat_tools.density.weather import WIND_M_S
@@ -21,8 +29,10 @@ from femtosat_tools.density.weather import WIND_M_S
 GRADIENT_K = 0.01
 """Between a sensor and its thermometer. If the flow warms one side, this turns as drag does."""
 MAX_GRADIENT_K = 1.0
-OFFSET_M_S2_PER_K = 4e-3 / math.sqrt(3)
+_OFFSET_M_S2_PER_K = 4e-3 / math.sqrt(3)
 """What that adds to the drag: the mean of three sensors' typical drifts, of either sign."""
+WEAKEST_DRAG_M_S2 = GRADIENT_K * _OFFSET_M_S2_PER_K / MAX_RELATIVE_SIGMA
+"""Under this, the gradient alone leaves too much doubt for a density."""
 
 _MIN_HOUSEKEEPING_MINUTES = 30
 _MAX_PIECE_S = 8 * 86400
@@ -90,7 +100,7 @@ def _retrieve(
         )
         found = squares.without_housekeeping(seconds, minutes)
     rows = []
-    offset_m_s2 = gradient_k * OFFSET_M_S2_PER_K
+    offset_m_s2 = gradient_k * _OFFSET_M_S2_PER_K
     for span in Spans(course, seconds, minutes, found, model.wind_m_s, offset_m_s2):
         samples = span.gps_s, course.position_m(span.gps_s), course.density_kg_m3(span.gps_s)
         row = model.row(span.ends_gps_s, samples, span.factor, span.sigma)

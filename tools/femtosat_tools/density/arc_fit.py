@@ -13,7 +13,10 @@ from femtosat_tools.density.arc_mean import CELLS, OUTLIER_SIGMAS, Linearised, a
 from femtosat_tools.density.rows import Model, robust_sigma
 from femtosat_tools.density.track import free_fall_m_s2
 
-_DEGREE = 120
+_FULL_DEGREE = 120
+_DEGREE = 70
+_STRONG_DRAG_M_S2 = 2e-5
+"""From this drag up, the degrees between the two move a row by under 0.3 %, at twice the cost."""
 _ROUGH_DEGREE = 12
 """Enough to bring a first guess within tens of metres, at a third of the cost."""
 _LINEAR_M = 1500.0
@@ -23,9 +26,9 @@ _MAX_FLIGHTS = 12
 _UNKNOWNS = 7
 _RECEIVER_WANDER_M = 8.0
 """Residuals that wander this far come from a force that the fit lacks."""
-_MISFIT_GAIN = 3.0
+_MISFIT_GAIN = 5.0
 """Such a force moves the factor this many times more than noise of the same power would."""
-_GRAVITY_ERROR_M_S2 = 4e-8
+_GRAVITY_ERROR_M_S2 = {_FULL_DEGREE: 4e-8, _DEGREE: 6e-8}
 """The error in mean drag that the gravity field leaves, on an arc of `_ORBIT_S` at 300 km."""
 _ORBIT_S = 5400.0
 _METHOD_SIGMA = 3e-4
@@ -36,6 +39,8 @@ _SAMPLES_PER_CELL = 14
 class Guess(NamedTuple):
     state: Floats
     factor: float
+    drag_m_s2: float
+    """The model's mean."""
     fitted: bool = False
     """The state comes from the arc before, and so needs no rough flight."""
 
@@ -54,9 +59,10 @@ class ArcFit(NamedTuple):
 def fit_arc(model: Model, gps_s: Floats, position_m: Floats, guess: Guess) -> ArcFit | None:
     """None if no orbit passes through the fixes."""
     times_s = gps_s - gps_s[0]
-    state, factor, near = guess
+    state, factor, drag_m_s2, near = guess
+    fine_degree = _DEGREE if drag_m_s2 > _STRONG_DRAG_M_S2 else _FULL_DEGREE
     for _ in range(_MAX_FLIGHTS):
-        degree = _DEGREE if near else _ROUGH_DEGREE
+        degree = fine_degree if near else _ROUGH_DEGREE
         knots, density = _fly(model, gps_s[0], times_s[-1], state, factor, degree)
         # A guess that re-enters too soon is corrected on the part that it did fly.
         flown = times_s <= (len(density) - 1) * STEP_S
@@ -88,7 +94,7 @@ def fit_arc(model: Model, gps_s: Floats, position_m: Floats, guess: Guess) -> Ar
     misfit_m = mean.wander_m if mean.wander_m >= _RECEIVER_WANDER_M else 0.0
     sigma = math.hypot(
         mean.sigma * (_MISFIT_GAIN if misfit_m else 1),
-        _sigma_from_gravity(knots, drag_per_m),
+        _sigma_from_gravity(knots, drag_m_s2, fine_degree),
         _METHOD_SIGMA * factor,
     )
     end_state = np.hstack(motion_between(knots, times_s[-1:]))[0]
@@ -188,9 +194,9 @@ def _solve(design: Floats, misses_m: Floats, weights: Floats) -> Floats:
     return inverse @ (weighted @ misses_m.ravel())
 
 
-def _sigma_from_gravity(knots: Floats, drag_per_m: Floats) -> float:
+def _sigma_from_gravity(knots: Floats, drag_m_s2: float, degree: int) -> float:
     """The field's errors are short in wavelength: they fade with height, and average out."""
-    drag_m_s2 = np.mean(0.5 * drag_per_m * (knots[3:6] ** 2).sum(axis=0))
     alt_m = np.linalg.norm(knots[:3], axis=0).mean() - EQUATOR_M
-    orbits = len(drag_per_m) * STEP_S / _ORBIT_S
-    return float(_GRAVITY_ERROR_M_S2 * np.exp((300e3 - alt_m) / 90e3) / orbits**1.5 / drag_m_s2)
+    orbits = knots.shape[1] * STEP_S / _ORBIT_S
+    error_m_s2 = _GRAVITY_ERROR_M_S2[degree] * np.exp((300e3 - alt_m) / 90e3) / orbits**1.5
+    return float(error_m_s2 / drag_m_s2)

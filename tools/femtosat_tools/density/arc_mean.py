@@ -20,7 +20,7 @@ OUTLIER_SIGMAS = 5.0
 
 _WANDER_M, _WANDER_S = 2.1, 900.0
 """The data sheet's 2.5 m CEP, taken to be wholly slow, on each axis."""
-_IONOSPHERE_M, _IONOSPHERE_S = 3.0, 1800.0
+_IONOSPHERE_M, _IONOSPHERE_S = 3.0, 5400.0
 _EVIDENCE = 3.0
 """The gain in log likelihood for which the receiver's or the air's assumed size is doubled."""
 _MAX_DOUBLINGS = 12

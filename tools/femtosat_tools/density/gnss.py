@@ -20,7 +20,8 @@ _MIN_FIXES = 12
 _ENOUGH_FIXES = 400
 """An arc is thinned to about this many. Slow errors outweigh what more would average away."""
 _LONGEST_GAP = 0.7
-"""As a share of an arc."""
+_SHORTEST_ARC = 0.75
+"""Both are shares of a whole arc. Error grows fast as arcs shorten."""
 _MAX_SPEED_LOSS_M_S = 8.0
 """This lowers an orbit by about 14 km. Arcs shorten to keep to it, and so resolve the descent."""
 
@@ -42,15 +43,16 @@ def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     gps_s, position_m = fixes_of(records)
     track = track_through(gps_s, position_m)
     density = model.air.along(track.gps_s, track.position_m)
+    drag_m_s2 = 0.5 * model.ballistic_m2_kg * density * (track.velocity_m_s**2).sum(axis=1)
     rows, misfits_m, factor, used = [], [], 1.0, 0
     ends: dict[float, Floats] = {}
-    for nodes in _arcs(track, density, model):
+    for nodes in _arcs(track, drag_m_s2):
         start_s, end_s = span_s = track.gps_s[nodes][[0, -1]].tolist()
         inside = np.arange(*np.searchsorted(gps_s, (start_s, end_s + 1e-3)))
         if end_s - start_s < _MIN_ARC_S or len(inside) < _MIN_FIXES:
             continue
         state = np.concatenate([track.position_m[nodes][0], track.velocity_m_s[nodes][0]])
-        guess = Guess(ends.get(start_s, state), factor, start_s in ends)
+        guess = Guess(ends.get(start_s, state), factor, drag_m_s2[nodes].mean(), start_s in ends)
         chosen = np.union1d(inside[:: max(len(inside) // _ENOUGH_FIXES, 1)], inside[-1:])
         if fit := fit_arc(model, gps_s[chosen], position_m[chosen], guess):
             ends = {end_s: fit.end_state}
@@ -74,17 +76,19 @@ def _retrieve(records: pl.DataFrame, model: Model, warn: Warn) -> list[Row]:
     return rows
 
 
-def _arcs(track: Track, density: Floats, model: Model) -> Iterator[slice]:
+def _arcs(track: Track, drag_m_s2: Floats) -> Iterator[slice]:
     """Runs of nodes. Neighbours share one, unless a gap parts them."""
     gps_s = track.gps_s
-    drag_m_s2 = 0.5 * model.ballistic_m2_kg * density * (track.velocity_m_s**2).sum(axis=1)
     period_s = math.tau * np.sqrt(np.linalg.norm(track.position_m, axis=1) ** 3 / GM_M3_S2)
     length_s = np.clip(_MAX_SPEED_LOSS_M_S / drag_m_s2, 1.5 * _MIN_ARC_S, period_s)
     progress = np.cumsum(np.diff(gps_s, prepend=gps_s[:1]) / length_s)
     breaks = np.flatnonzero(np.diff(progress) > _LONGEST_GAP) + 1
     for first, stop in itertools.pairwise([0, *breaks.tolist(), len(gps_s)]):
+        # Equal arcs leave no remainder, but a few whole ones are better than more short ones.
+        whole = progress[stop - 1] - progress[first] if stop else 0.0
+        if 1 < whole < _SHORTEST_ARC * math.ceil(whole):
+            first = int(np.searchsorted(progress, progress[stop - 1] - math.floor(whole)))
         while first < stop - 1:
-            # Equal arcs, so that no remainder is too short to be of use.
             left = progress[stop - 1] - progress[first]
             reach = progress[first] + left / math.ceil(left) + 1e-9
             last = min(int(np.searchsorted(progress, reach)), stop - 1)

@@ -9,12 +9,12 @@ import numpy as np
 
 from femtosat_hil.world.geodesy import Floats
 
-WIND_M_S = 130.0
+WIND_M_S = 120.0
 """The RMS of each horizontal part of the wind. Drag cannot tell a headwind from density."""
 MAX_WIND_M_S = 1000.0
 
 _WAVES, _WAVES_S = 0.1, 30.0
-_BROAD, _BROAD_S = 0.03, 1000.0
+_BROAD, _BROAD_S = 0.02, 1000.0
 _SPEED_M_S = 7700.0
 _ORBIT_S = 5400.0
 

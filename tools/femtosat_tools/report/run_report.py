@@ -13,7 +13,7 @@ from femtosat_hil.world.link import required_eb_n0_db
 from femtosat_tools.ground.arrays import Columns
 from femtosat_tools.progress import span_text
 from femtosat_tools.report import measurements, run_verdict
-from femtosat_tools.report.density import Retrieval, assumptions, density, retrieve
+from femtosat_tools.report.density import Retrieval, TrueAir, assumptions, density, retrieve
 from femtosat_tools.report.ground_track import ground_track, land_map
 from femtosat_tools.report.measurements import MIB_PER_PAGE, threshold
 from femtosat_tools.report.page import Page
@@ -80,8 +80,10 @@ def run_report(
     page.heading("Air density")
     assumed = f"Assumes {assumptions(config.satellite.ballistic_m2_kg, config.atmosphere)}."
     if (factor := config.atmosphere.density_factor) != 1:
-        assumed += f" The true residual, which it was not told, is {100 * (factor - 1):+.3g} %."
-    density(page, [retrieval], assumed, truth.columns)
+        assumed += (
+            f" The bench's density factor, which it was not told, adds {100 * (factor - 1):+.3g} %."
+        )
+    density(page, [retrieval], assumed, TrueAir(flown.bench.world, truth.columns))
     return page
 
 

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -50,6 +52,9 @@ _SETTINGS: dict[Any, Any] = {
     "ytick.color": GREY,
     "ytick.labelcolor": INK,
 }
+_POINTS_PER_INCH = 72
+_USUAL_MARGINS_PT = (48.0, 38.0, 8.0, 24.0)
+_PAD_PT = 4.0
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -81,11 +86,31 @@ def to_svg(figure: Figure) -> bytes:
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() == "log":
                 _label_without_mathtext(axis)
+    if len(figure.axes) == 1:
+        _fit_alone(figure)
     text = io.StringIO()
     figure.savefig(
         text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
     )
     return printable(text.getvalue()).encode()
+
+
+def _fit_alone(figure: Figure) -> None:
+    """Make room for a lone plot's labels. matplotlib's layout would double the cost of the plot."""
+    figure.set_layout_engine(None)
+    figure.set_dpi(_POINTS_PER_INCH)
+    FigureCanvasSVG(figure)
+    (axes,), (width, height) = figure.axes, figure.bbox.size
+
+    def leave(left: float, bottom: float, right: float, top: float) -> None:
+        share = 1 - (left + right) / width, 1 - (bottom + top) / height
+        axes.set_position((left / width, bottom / height, *share))
+
+    # Near its final size, the plot has the ticks that it will keep.
+    leave(*_USUAL_MARGINS_PT)
+    outer = axes.get_tightbbox(RendererSVG(width, height, io.StringIO()), for_layout_only=True)
+    assert outer is not None
+    leave(*(np.abs(outer.extents - axes.bbox.extents) + _PAD_PT))
 
 
 def printable(text: str) -> str:
