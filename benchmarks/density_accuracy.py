@@ -1,107 +1,171 @@
 """How well `femtosat density` recovers a density that it is not told.
 
-Flies the real flight code, decodes what it stored, runs each retrieval from the command line, and
+Flies `mission.toml`, decodes the downlink alone, runs each retrieval from the command line, and
 compares every row with the run's truth. Prints the tables in docs/density.md, in about ten minutes:
 
-    python benchmarks/density_accuracy.py [FLIGHT...]
+    python benchmarks/density_accuracy.py [--keep FOLDER] [SEED ...]
+
+Exits with 1 if a target is missed.
 """
 
+import argparse
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from density_flights import errors, fit_element_sets, fly, retrieve, write_element_sets
+from density_flights import (
+    RecordedWorld,
+    errors,
+    fit_element_sets,
+    fly_mission,
+    retrieve,
+    write_element_sets,
+)
 
-BANDS_KM = ((100, 150), (150, 200), (200, 250), (250, 280), (280, 320), (320, 400))
-TLE_SEEDS = range(8)
-LIMITS = {"gnss": (400e3, 0.03), "accel": (200e3, 0.05), "tle": (400e3, 0.10)}
-"""The height below which each method has a target, and the largest error it allows."""
+MISSION_GRADIENT_K = 0.002
+LOW_M = 200e3
+MAX_RMS = {"gnss": 0.02, "accel, below 200 km": 0.05}
+LONG_FLIGHT_DAYS, MIN_ROWS = 5, 30
+WITHIN_TWO_SIGMA = (0.90, 0.99)
 
 
 class Flight(NamedTuple):
-    bench: str
-    f107: float = 70
-    """What the retrieval is told."""
-    duration: str = "reentry"
-    methods: tuple[str, ...] = ("accel", "gnss", "tle")
-    has_targets: bool = False
+    f107: float
+    density_factor: float
+    gradient_k: float = MISSION_GRADIENT_K
 
 
 FLIGHTS = {
-    "quiet": Flight("atmosphere.density_factor = 1.37", has_targets=True),
-    "active": Flight(
-        "atmosphere = {f107 = 150, density_factor = 0.7}\naccelerometers.emulator.unit = 2",
-        f107=150,
-        has_targets=True,
-    ),
-    "high": Flight("orbit.semi_major_axis_m = 6705000", duration="2d", methods=("accel",)),
-    "wrong-weather": Flight("atmosphere.f107 = 150\naccelerometers.emulator.unit = 3", f107=100),
-    "poor-calibration": Flight(
-        "atmosphere = {f107 = 150, density_factor = 1.2}\n"
-        "accelerometers.emulator = {residual_bias_m_s2 = 2e-3, residual_bias_m_s2_per_k = 1e-4}",
-        f107=150,
-        methods=("accel",),
-    ),
-    "stabilised": Flight(
-        "atmosphere = {f107 = 150, density_factor = 1.2}\nsatellite.stabilised = true",
-        f107=150,
-        methods=("accel",),
-    ),
+    101: Flight(70, 0.7),
+    102: Flight(70, 1.0),
+    103: Flight(70, 1.4),
+    104: Flight(150, 0.7),
+    105: Flight(150, 1.1),
+    106: Flight(150, 1.4),
+    107: Flight(200, 0.7),
+    108: Flight(200, 0.9),
+    109: Flight(200, 1.4),
+    110: Flight(150, 1.0, gradient_k=0.01),
 }
+"""By seed. Develop on other seeds, so that these stay a fair test."""
 
 
-def measure(flight: Flight, seed: int, folder: Path):
-    """Each method's name, its rows' altitudes, errors and errors over sigma, and rows left out."""
-    world = fly(folder, flight.bench, flight.duration, seed)
-    for method in flight.methods:
-        paths = [folder / "all.csv"]
-        if method == "tle":
-            epochs_s = np.arange(11_000, world.duration_s - 7000, 14_400)
-            paths = [
-                write_element_sets(folder / f"{n}.tle", fit_element_sets(world, epochs_s, seed=n))
-                for n in TLE_SEEDS
-            ]
-        tables = [retrieve(method, path, "--f107", flight.f107) for path in paths]
-        found = np.hstack([errors(table, world) for table in tables])
-        noted_m = np.hstack([table.drop_nulls("note")["alt_m"] for table in tables])
-        yield method, *found, noted_m
+class Result(NamedTuple):
+    flight: Flight
+    days: float
+    lowest_m: float
+    rows: dict[str, np.ndarray]
+    """For each method, its rows' altitudes, relative errors, and errors over sigma."""
+    notes: dict[str, int]
 
 
-def main(names: list[str]) -> int:
-    print("| Flight | Method | km | Rows | No density | RMS % | Worst % | In 1σ % | In 2σ % |")
-    print("|---|---|---|---|---|---|---|---|---|")
-    missed = []
-    for name in names or FLIGHTS:
-        flight = FLIGHTS[name]
-        with tempfile.TemporaryDirectory() as folder:
-            results = list(measure(flight, list(FLIGHTS).index(name), Path(folder)))
-        for method, alt_m, error, sigmas, noted_m in results:
-            for low, high in (*BANDS_KM, (100, 400)):
-                inside, noted = ((m >= low * 1e3) & (m < high * 1e3) for m in (alt_m, noted_m))
-                if inside.any() or noted.any():
-                    counts = f"{inside.sum()} | {noted.sum()}"
-                    scores = _scores(error[inside], sigmas[inside])
-                    print(f"| {name} | {method} | {low}-{high} | {counts} | {scores} |", flush=True)
-            top_m, limit = LIMITS[method]
-            if flight.has_targets and np.abs(error[alt_m < top_m]).max() > limit:
-                missed.append(f"{name} {method}")
-    if missed:
-        print("missed the target:", ", ".join(missed), file=sys.stderr)
+def measure(seed: int, folder: Path) -> Result:
+    flight, records = FLIGHTS[seed], folder / "heard.csv"
+    if records.exists():
+        world = RecordedWorld(folder / "run" / "truth.csv")
+    else:
+        world = fly_mission(folder, seed=seed, **flight._asdict())
+    epochs_s = np.arange(11_000, world.duration_s - 7000, 14_400)
+    sets = write_element_sets(folder / "sets.tle", fit_element_sets(world, epochs_s, seed=seed))
+    tables = {
+        method: retrieve(method, path, "--f107", flight.f107)
+        for method, path in (("gnss", records), ("accel", records), ("tle", sets))
+    }
+    rows = {method: np.array(errors(table, world)) for method, table in tables.items()}
+    rows["accel, below 200 km"] = rows["accel"][:, rows["accel"][0] < LOW_M]
+    notes = {method: table["note"].count() for method, table in tables.items()}
+    lowest_m = pl.read_csv(records, columns=["alt_m"], infer_schema_length=None)["alt_m"].min()
+    return Result(flight, world.duration_s / 86400, lowest_m, rows, notes)
+
+
+def flight_line(result: Result) -> str:
+    f107, factor, gradient_k = result.flight
+    name = f"{f107:g}" + f", {1e3 * gradient_k:g} mK" * (gradient_k != MISSION_GRADIENT_K)
+    gnss, accel, low = (result.rows[name] for name in ("gnss", "accel", "accel, below 200 km"))
+    return _line(
+        *(name, f"{factor:.1f}", f"{result.days:.1f}", f"{result.lowest_m / 1e3:.0f}"),
+        *(gnss.shape[1], _rms_and_worst(gnss), accel.shape[1], _rms_and_worst(accel)),
+        *(low.shape[1], _rms_and_worst(low)),
+    )
+
+
+def pooled_lines(results: list[Result], suffix: str = "") -> Iterator[str]:
+    for method in ("gnss", "accel", "accel, below 200 km", "tle") if results else ():
+        rows = _pooled(results, method)
+        notes = sum(r.notes[method] for r in results) if method in results[0].notes else "-"
+        if rows.size:
+            within = (f"{100 * np.mean(np.abs(rows[2]) < n):.1f}" for n in (1, 2))
+            worst = f"{np.abs(rows[2]).max():.1f}"
+            yield _line(method + suffix, rows.shape[1], notes, _rms_and_worst(rows), *within, worst)
+
+
+def missed_targets(results: list[Result]) -> Iterator[str]:
+    for result in results:
+        for method, limit in MAX_RMS.items():
+            if result.rows[method].size and _rms(result.rows[method][1]) > limit:
+                yield f"{method}: over {limit:.0%} RMS on {result.flight}"
+        for method in ("gnss", "accel"):
+            if result.days >= LONG_FLIGHT_DAYS and result.rows[method].shape[1] < MIN_ROWS:
+                yield f"{method}: under {MIN_ROWS} rows on {result.flight}"
+    for method in ("gnss", "accel") if results else ():
+        share = np.mean(np.abs(_pooled(results, method)[2]) < 2)
+        if not WITHIN_TWO_SIGMA[0] <= share <= WITHIN_TWO_SIGMA[1]:
+            yield f"{method}: {share:.1%} of rows within two sigma"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("seeds", nargs="*", type=int, metavar="SEED", help="101 to 110")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep and reuse flights here")
+    args = parser.parse_args()
+    if set(args.seeds) - set(FLIGHTS):
+        parser.error(f"the seeds are {min(FLIGHTS)} to {max(FLIGHTS)}")
+    _header(
+        *("F10.7", "Factor", "Days", "Lowest heard, km", "`gnss` rows", "RMS (worst) %"),
+        *("`accel` rows", "RMS (worst) %", "Below 200 km", "RMS (worst) %"),
+    )
+    results = []
+    for seed in args.seeds or FLIGHTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            results.append(measure(seed, Path(args.keep or scratch, str(seed))))
+        print(flight_line(results[-1]), flush=True)
+    mission = [r for r in results if r.flight.gradient_k == MISSION_GRADIENT_K]
+    steeper = [r for r in results if r.flight.gradient_k != MISSION_GRADIENT_K]
+    print()
+    _header("Method", "Rows", "Notes", "RMS (worst) %", "In 1σ %", "In 2σ %", "Worst σ")
+    print(*pooled_lines(mission), *pooled_lines(steeper, ", 10 mK"), sep="\n")
+    missed = list(missed_targets(mission))
+    for target in missed:
+        print("missed:", target, file=sys.stderr)
     return bool(missed)
 
 
-def _scores(error, sigmas) -> str:
-    if not len(error):
-        return " | ".join("-" * 4)
-    rms, worst = 100 * np.sqrt(np.mean(error**2)), 100 * np.abs(error).max()
-    one, two = (100 * np.mean(np.abs(sigmas) < n) for n in (1, 2))
-    return f"{rms:.2f} | {worst:.2f} | {one:.0f} | {two:.0f}"
+def _pooled(results: list[Result], method: str) -> np.ndarray:
+    return np.hstack([result.rows[method] for result in results])
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _rms_and_worst(rows: np.ndarray) -> str:
+    return f"{100 * _rms(rows[1]):.1f} ({100 * np.abs(rows[1]).max():.1f})" if rows.size else "-"
+
+
+def _header(*names: str) -> None:
+    print(_line(*names), "|" + "---|" * len(names), sep="\n")
+
+
+def _line(*cells: object) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

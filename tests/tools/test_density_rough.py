@@ -93,7 +93,7 @@ def test_gnss_holds_with_the_receiver_always_on_or_resting(world, flight, on_s):
     warnings = []
     table = from_gnss(flight[0].filter(ROW % 300 < on_s), warn=warnings.append)
     alt_m, error, sigmas = errors(table, world)
-    assert len(error) >= 8 and rms(error[alt_m > 180e3]) < 0.02 and rms(sigmas) < 1.4
+    assert len(error) >= 6 and rms(error[alt_m > 180e3]) < 0.02 and rms(sigmas) < 1.4
     assert not any("miss their positions" in warning for warning in warnings)
     orbit_s = 2 * np.pi * np.sqrt((6378e3 + alt_m) ** 3 / GM_M3_S2)
     assert (table["span_s"].to_numpy() < 1.002 * orbit_s).all()

@@ -24,7 +24,7 @@ _LINEAR_M = 1500.0
 _NEAR_M = 10e3
 _MAX_FLIGHTS = 12
 _UNKNOWNS = 7
-_RECEIVER_WANDER_M = 8.0
+_RECEIVER_WANDER_M = 4.0
 """Residuals that wander this far come from a force that the fit lacks."""
 _MISFIT_GAIN = 5.0
 """Such a force moves the factor this many times more than noise of the same power would."""

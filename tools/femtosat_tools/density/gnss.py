@@ -20,7 +20,7 @@ _MIN_FIXES = 12
 _ENOUGH_FIXES = 400
 """An arc is thinned to about this many. Slow errors outweigh what more would average away."""
 _LONGEST_GAP = 0.7
-_SHORTEST_ARC = 0.75
+_SHORTEST_ARC = 0.85
 """Both are shares of a whole arc. Error grows fast as arcs shorten."""
 _MAX_SPEED_LOSS_M_S = 8.0
 """This lowers an orbit by about 14 km. Arcs shorten to keep to it, and so resolve the descent."""

@@ -33,7 +33,7 @@ def wind_covariance(middles_s: Floats, wind_m_s: float) -> Floats:
     """
     orbits = np.abs(middles_s[:, None] - middles_s) / _ORBIT_S
     tides = (np.cos(math.tau * orbits) + np.cos(2 * math.tau * orbits)) / 2
-    covariance: Floats = (wind_m_s / _SPEED_M_S) ** 2 * np.exp(-orbits) * tides
+    covariance: Floats = (wind_m_s / _SPEED_M_S) ** 2 * np.exp(-orbits / 2) * tides
     return covariance
 
 

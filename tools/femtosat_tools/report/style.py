@@ -55,6 +55,8 @@ _SETTINGS: dict[Any, Any] = {
 _POINTS_PER_INCH = 72
 _USUAL_MARGINS_PT = (48.0, 38.0, 8.0, 24.0)
 _PAD_PT = 4.0
+_LOG_TICKS = ((4, (1, 1.5, 2, 3, 5, 7)), (20, (1, 2, 5)), (500, (1, 3)), (math.inf, (1,)))
+"""The leading digits to mark, on an axis whose ends are up to this ratio apart."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -120,7 +122,7 @@ def printable(text: str) -> str:
 
 def _label_without_mathtext(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
-    leading_digits = (1, 2, 5) if high < 20 * low else (1, 3) if high < 500 * low else (1,)
+    leading_digits = next(digits for ratio, digits in _LOG_TICKS if high <= ratio * low)
     axis.set_major_locator(LogLocator(subs=leading_digits, numticks=8))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _power_of_ten(value)))
