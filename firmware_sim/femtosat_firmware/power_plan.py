@@ -56,8 +56,14 @@ def draw_w(settings: PlanSettings, *, measuring: bool, lost: bool) -> float:
     return settings.base_w + measuring * settings.accelerometers_w + others_w
 
 
-def spare_share(settings: PlanSettings, spent_j: float, ahead: Forecast, *, lost: bool) -> float:
+def spare_share(
+    settings: PlanSettings, spent_j: float, ahead: Forecast | None, *, lost: bool
+) -> float:
     """How much of its remaining time up high the satellite can afford to measure."""
+    if ahead is None:
+        if not lost:
+            return 0.0
+        ahead = _UNKNOWN_FUTURE  # No forecast will come, and waiting would measure nothing.
     resting_w = draw_w(settings, measuring=False, lost=lost)
     measuring_w = draw_w(settings, measuring=True, lost=lost)
     needed_j = ahead.high_s * resting_w + ahead.low_s * measuring_w
@@ -173,11 +179,9 @@ class PowerPlan:
             decay.correct(interval_s)
 
     def _plan_block(self) -> None:
-        decay, lost = self._decay, self._lost
+        decay = self._decay
         ahead = forecast(decay.height_m, decay.rate_m_s, self._wake_below_m)
-        if ahead is None and lost:
-            ahead = _UNKNOWN_FUTURE  # No forecast will come, and waiting would measure nothing.
-        self._share = spare_share(self._settings, self._spent_j, ahead, lost=lost) if ahead else 0.0
+        self._share = spare_share(self._settings, self._spent_j, ahead, lost=self._lost)
         self._credit += self._share
         self._sampling = self._credit >= 1
         self._credit -= self._sampling

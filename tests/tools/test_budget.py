@@ -80,10 +80,11 @@ class TestTheBuiltInBench:
         assert outlasts["Both duty-cycled"] is True
 
 
-def test_setting_an_options_keys_gives_its_figures():
+@pytest.mark.parametrize("row", [-2, -1], ids=["duty cycles", "power plan"])
+def test_setting_an_options_keys_gives_its_figures(row):
     flight = {"coast_s": 100, "gnss_on_s": 30, "gnss_period_s": 90}
-    option = low(flight=flight)["trade"][-1]
-    tables = {"flight": flight, "satellite": {}}
+    option = low(flight=flight)["trade"][row]
+    tables = {"flight": {"coast_s": 100}, "satellite": {}}
     for dotted, value in option["keys"].items():
         table, key = dotted.split(".")
         tables[table][key] = value
@@ -201,3 +202,32 @@ class TestCommand:
         assert main(command) == 2
         assert main(["budget", str(bench), "--json", str(bench), "--force"]) == 2
         assert (output.read_text(), bench.read_text()) == ("mine", LOW_TOML)
+
+
+def test_a_real_battery_lasts_less_and_its_losses_are_heat():
+    ideal, real = low(), low(battery={"converter_efficiency": 0.8, "usable_share": 0.5})
+    for budget, key, ratio in (
+        ("power", "battery_life_s", 0.4),
+        ("thermal", "electronics_w", 1.25),
+    ):
+        assert figure(real, budget, key) == pytest.approx(ratio * figure(ideal, budget, key))
+    assert figure(real, "power", "converters_w") == pytest.approx(0.0975, rel=0.01)
+
+
+def test_a_plan_that_cannot_last_falls_short():
+    document = low(flight={"power_plan": True}, battery={"capacity_wh": 0.4})
+    assert figure(document, "power", "battery_life_s") == pytest.approx(3690, rel=0.02)
+    assert 0.2 < figure(document, "plan", "low_share") < 0.6
+    assert "runs out" in said(document, "plan", "short")
+    assert "battery runs out" in said(document, "descent", "note")
+
+
+def test_another_station_hears_lower_and_the_air_can_silence_the_radio():
+    pole = {"name": "Pole", "lat_deg": -90, "lon_deg": 0}
+    svalbard = {"name": "Svalbard", "lat_deg": 78.22, "lon_deg": 15.39}
+    one, two = low(), low(stations=[svalbard, pole])
+    hot = low(stations=[svalbard, pole], satellite={"air_heating": 1})
+    heard_m = [figure(document, "descent", "lowest_heard_m") for document in (one, two, hot)]
+    assert 100e3 < heard_m[1] < heard_m[0] and heard_m[1] < heard_m[2]
+    assert figure(hot, "descent", "silent_m") == pytest.approx(145e3, abs=10e3)
+    assert figure(low(stations=[]), "descent", "lowest_heard_m") is None

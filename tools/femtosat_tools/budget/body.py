@@ -2,11 +2,16 @@
 
 import math
 
+import numpy as np
+
+from femtosat_hil.bench import steady_heat_w
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.config.mission import Satellite
 from femtosat_hil.faults.limits import temp_ranges_k
+from femtosat_hil.world import dynamics, self_heating
+from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.thermal import cold_case_k, hot_case_k
-from femtosat_tools.budget import baseline
+from femtosat_tools.budget import baseline, plan
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict
 from femtosat_tools.budget.outlook import Outlook
 
@@ -26,11 +31,17 @@ def mass(config: BenchConfig) -> Budget:
     return Budget(figures, [_mass_verdict(config.satellite), Verdict(Level.NOTE, unweighed)])
 
 
-def thermal(config: BenchConfig, outlook: Outlook) -> Budget:
-    body, heat_w = config.satellite, sum(config.devices.steady_draws_w().values())
+def thermal(config: BenchConfig, outlook: Outlook, outcome: plan.Outcome | None) -> Budget:
+    body, heat_w = config.satellite, steady_heat_w(config)
+    least_w, temps_k = heat_w, outlook.first_day.temp_k
+    if outcome:
+        least_w, temps_k = (
+            float(outcome.draws_w.min()),
+            temps_k + _cooling_k(config, outlook, outcome),
+        )
     alt_m = float(outlook.first_orbit.alt_m.mean())
-    hot_k, cold_k = hot_case_k(body, heat_w, alt_m), cold_case_k(body, heat_w, alt_m)
-    high_k, low_k = float(outlook.first_day.temp_k.max()), float(outlook.first_day.temp_k.min())
+    hot_k, cold_k = hot_case_k(body, heat_w, alt_m), cold_case_k(body, least_w, alt_m)
+    high_k, low_k = float(temps_k.max()), float(temps_k.min())
     figures = {
         "electronics_w": Figure("Electronics' own heat", "mW", 0.0, heat_w),
         "hot_case_k": Figure(
@@ -50,6 +61,15 @@ def thermal(config: BenchConfig, outlook: Outlook) -> Budget:
         text = f"Only its heat capacity keeps it within the limits of: {outside}."
         verdicts.append(Verdict(Level.NOTE, text))
     return Budget(figures, verdicts)
+
+
+def _cooling_k(config: BenchConfig, outlook: Outlook, outcome: plan.Outcome) -> Floats:
+    """What resting the sensors does to the first day's temperatures."""
+    heating = self_heating.SelfHeating(outlook.world, config.satellite, steady_heat_w(config))
+    steps = np.arange(0, outlook.span_s, self_heating.STEP_S) // plan.STEP_S
+    for draw_w in outcome.draws_w.take(steps.astype(int), mode="clip"):
+        heating.add_step(draw_w)
+    return heating.offset_k(np.arange(0, outlook.span_s, dynamics.STEP_S, dtype=float))
 
 
 def _spare_kg(body: Satellite) -> float:

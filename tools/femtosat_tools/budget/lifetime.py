@@ -27,6 +27,8 @@ _DAY_S = 86_400
 _LONGEST_STAGE_S = 4 * _DAY_S
 _DROP_PER_STAGE = 0.03
 """As a share of the height: well under a scale height."""
+_STRAIGHTENING = 8.0
+"""The height to about this power falls at a steady rate, right to the end."""
 _J2 = 1.08262668e-3
 _SUN_RAD_S = math.tau / (365.2422 * _DAY_S)
 
@@ -40,7 +42,11 @@ class Descent(NamedTuple):
     reenters: bool
 
     def alt_at_m(self, time_s: float) -> float | None:
-        return float(np.interp(time_s, self.times_s, self.alts_m)) if time_s < self.end_s else None
+        return float(self.alts_at_m(np.array(time_s))) if time_s < self.end_s else None
+
+    def alts_at_m(self, times_s: Floats) -> Floats:
+        straightened = np.interp(times_s, self.times_s, np.power(self.alts_m, _STRAIGHTENING))
+        return np.asarray(straightened ** (1 / _STRAIGHTENING))
 
 
 class _Stage(NamedTuple):

@@ -74,7 +74,10 @@ def drag_m_s2(ballistic_m2_kg: float, density_kg_m3: float, speed_m_s: float) ->
     return 0.5 * ballistic_m2_kg * density_kg_m3 * speed_m_s**2
 
 
-def sensors(config: BenchConfig, outlook: Outlook) -> Budget:
+def sensors(
+    config: BenchConfig, outlook: Outlook, positions: float, accelerations: float
+) -> Budget:
+    """`positions` and `accelerations` are the shares of the records that have one."""
     floor_m_s2 = noise_floor_m_s2(config)
     first_drag_m_s2 = float(outlook.first_orbit.drag_m_s2.mean())
     clear_m = _height_of_drag_m(config, outlook, floor_m_s2)
@@ -95,10 +98,8 @@ def sensors(config: BenchConfig, outlook: Outlook) -> Budget:
         "bias_m_s2": Figure("Bias left by calibration", "m/s²", None, _bias_m_s2(config, outlook)),
         "spin_m_s2": Figure("Offset from spin", "m/s²", None, _spin_m_s2(config)),
         "clear_below_m": Figure("Drag exceeds the floor below", "km", None, clear_m),
-        "position_share": Figure("Records with a position", "%", 1.0, position_share(config)),
-        "acceleration_share": Figure(
-            "Records with an acceleration", "%", 1.0, acceleration_share(config)
-        ),
+        "position_share": Figure("Records with a position", "%", 1.0, positions),
+        "acceleration_share": Figure("Records with an acceleration", "%", 1.0, accelerations),
     }
     where = "at no height" if clear_m is None else f"only below {clear_m / 1e3:,.0f} km"
     noise = verdict(
@@ -118,7 +119,7 @@ def _duty_verdicts(config: BenchConfig) -> list[Verdict]:
     if not acceleration_share(config):
         short.append("The accelerometers never get warm: raise flight.accelerometers_on_s.")
     settling_s = config.accelerometers.emulator.warm_up_s
-    if flight.accelerometers_share < 1 and flight.accelerometers_warm_up_s < settling_s:
+    if flight.rests_accelerometers and flight.accelerometers_warm_up_s < settling_s:
         short.append(
             f"The accelerometers take {settling_s:g} s to settle, so each period's first records "
             "are biased: raise flight.accelerometers_warm_up_s."

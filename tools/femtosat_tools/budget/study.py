@@ -5,8 +5,9 @@ from typing import NamedTuple
 import msgspec
 
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_tools.budget import body, data, power, sensing
+from femtosat_tools.budget import body, data, plan, power, sensing
 from femtosat_tools.budget.figures import Budget
+from femtosat_tools.budget.last_word import last_word
 from femtosat_tools.budget.outlook import look_ahead
 from femtosat_tools.budget.trade import Option, trade
 
@@ -23,15 +24,18 @@ class Study(NamedTuple):
 def study(config: BenchConfig) -> Study:
     """Opens no device."""
     outlook = look_ahead(config)
+    used = power.consumption(config, outlook)
     budgets = {
         "volume": data.volume(outlook),
         "flash": data.flash(config, outlook),
         "passes": data.contact(config, outlook),
         "link": data.link(config, outlook),
-        "power": power.power(config, outlook),
+        "power": power.power(config, outlook, used),
+        **({"plan": plan.plan(config, used.outcome)} if used.outcome else {}),
+        "descent": last_word(config, outlook, used.life_s),
         "mass": body.mass(config),
-        "thermal": body.thermal(config, outlook),
-        "sensors": sensing.sensors(config, outlook),
+        "thermal": body.thermal(config, outlook, used.outcome),
+        "sensors": sensing.sensors(config, outlook, used.position_share, used.acceleration_share),
     }
     return Study(_notes(config), budgets, trade(config, outlook))
 

@@ -76,7 +76,7 @@ def _trade_lines(options: list[Option]) -> Iterator[str]:
 
 def _keys_lines(options: list[Option]) -> Iterator[str]:
     """The keys of each single change; the other rows combine them."""
-    yield "Keys for the trade, in place of the file's own `stabilised` and `_on_s` keys"
+    yield "Keys for the trade, in place of the file's `stabilised`, `power_plan` and `_on_s` keys"
     shown: set[str] = set()
     for option in options:
         if new := {key: value for key, value in option.keys.items() if key not in shown}:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_tools.budget import power, sensing, traffic
+from femtosat_tools.budget import power, sensing
 from femtosat_tools.budget.outlook import Outlook
 
 Keys = dict[str, Any]
@@ -18,6 +18,7 @@ _ACCELEROMETERS: Keys = {
     "flight.accelerometers_period_s": _PERIOD_S,
 }
 _STABILISED: Keys = {"satellite.stabilised": True}
+_PLAN: Keys = {"flight.power_plan": True}
 _CHOICES: dict[str, Keys] = {
     "Always on": {},
     "GNSS duty-cycled": _GNSS,
@@ -26,13 +27,14 @@ _CHOICES: dict[str, Keys] = {
     "Stabilised": _STABILISED,
     "Stabilised, GNSS duty-cycled": _STABILISED | _GNSS,
     "Stabilised, both duty-cycled": _STABILISED | _GNSS | _ACCELEROMETERS,
+    "Power plan": _PLAN,
 }
 
 
 class Option(NamedTuple):
     name: str
     keys: Keys
-    """What to set, once `stabilised` and both `_on_s` keys have been taken out of the file."""
+    """What to set, once the file is without `stabilised`, `power_plan` and both `_on_s` keys."""
     total_w: float
     battery_life_s: float
     outlasts_orbit: bool | None
@@ -46,11 +48,11 @@ def trade(config: BenchConfig, outlook: Outlook) -> list[Option]:
     plain = replace(
         config,
         satellite=replace(config.satellite, stabilised=False),
-        flight=replace(config.flight, gnss_on_s=None, accelerometers_on_s=None),
+        flight=replace(config.flight, gnss_on_s=None, accelerometers_on_s=None, power_plan=False),
     )
     options = [_option("This bench", {}, config, outlook)]
     for name, keys in _CHOICES.items():
-        if _GNSS.keys() <= keys.keys() and config.flight.coast_s < _PERIOD_S:
+        if (keys == _PLAN or _GNSS.keys() <= keys.keys()) and config.flight.coast_s < _PERIOD_S:
             keys = keys | {"flight.coast_s": _PERIOD_S}
         if keys or plain != config:
             options.append(_option(name, keys, _with_keys(plain, keys), outlook))
@@ -67,15 +69,14 @@ def _with_keys(config: BenchConfig, keys: Keys) -> BenchConfig:
 
 
 def _option(name: str, keys: Keys, config: BenchConfig, outlook: Outlook) -> Option:
-    draws_w = power.draws_w(config, traffic.sent_frames_per_s(config, outlook))
-    life_s, descent = power.life_s(config.battery.capacity_wh, draws_w), outlook.descent
+    used, descent = power.consumption(config, outlook), outlook.descent
     return Option(
         name,
         keys,
-        sum(draws_w.values()),
-        life_s,
-        False if life_s < descent.end_s else descent.reenters or None,
-        sensing.position_share(config),
-        sensing.acceleration_share(config),
+        sum(used.draws_w.values()),
+        used.life_s,
+        False if used.life_s < descent.end_s else descent.reenters or None,
+        used.position_share,
+        used.acceleration_share,
         sensing.noise_floor_m_s2(config),
     )
