@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from femtosat_drivers.ads1263 import Ads1263
 from femtosat_drivers.board import Board
@@ -31,6 +32,7 @@ from femtosat_hil.devices.accelerometers.table import Accelerometers, Accelerome
 from femtosat_hil.devices.contract import Expectation, Role, metered_w
 
 _TOLERANCE_M_S2 = 0.005
+_HARMLESS_GRADIENT_K = 0.05
 
 
 class AccelerometersDevice(Device[Accelerometers]):
@@ -91,9 +93,12 @@ class AccelerometersDevice(Device[Accelerometers]):
         """Not comparable with a calibration of the user's, nor a spin whose force would show."""
         table, mission, body = self.table, self.mission, self.mission.satellite
         centrifugal_m_s2 = np.radians(body.spin_deg_s) ** 2 * np.linalg.norm(body.sensor_offsets_m)
+        model = table.emulator
         comparable = (
             table.calibration is None
-            and table.emulator == AccelerometersEmulator()
+            and replace(model, flicker_m_s2=0.0, gradient_k=0.0) == AccelerometersEmulator()
+            and model.flicker_m_s2 < _TOLERANCE_M_S2 / 50
+            and model.gradient_k < _HARMLESS_GRADIENT_K
             and centrifugal_m_s2 < _TOLERANCE_M_S2 / 5
         )
         always = not mission.flight.rests_accelerometers and mission.world == "orbit"
