@@ -37,7 +37,19 @@ def test_init_writes_both_examples_and_keeps_edits(tmp_path, capsys):
     (tmp_path / "pi.toml").write_text("# mine")
     assert main(["init", str(tmp_path)]) == 2
     assert "pi.toml already exists" in capsys.readouterr().err
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["# mine"]
+    assert (tmp_path / "pi.toml").read_text() == "# mine"
+    assert not (tmp_path / "emulated.toml").exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--force"]])
+def test_init_writes_a_mission_but_never_replaces_one(tmp_path, capsys, flags):
+    assert main(["init", str(tmp_path / "new"), *flags]) == 0
+    config = load_bench(tmp_path / "new/mission.toml")
+    assert config.flight.power_plan and config.battery.ends_run
+    assert [station.name for station in config.stations] == ["Svalbard", "Troll"]
+    (mine := tmp_path / "mission.toml").write_text("# mine")
+    assert main(["init", str(tmp_path), *flags]) == 0
+    assert mine.read_text() == "# mine" and f"kept {mine}" in capsys.readouterr().err
 
 
 def test_a_mistyped_option_points_to_its_own_command(capsys):

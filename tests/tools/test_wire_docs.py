@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 from femtosat_firmware.fields import width
-from femtosat_firmware.housekeeping import MINUTE_FIELDS, MINUTES, SPARE_FIELD, STATUS_FIELDS
+from femtosat_firmware.housekeeping import (
+    MINUTE_FIELDS,
+    MINUTES,
+    PLAN_FIELDS,
+    SPARE_FIELD,
+    STATUS_FIELDS,
+)
 from femtosat_firmware.packet import HEADER_FIELDS
 from femtosat_firmware.record import RECORD_FIELDS
 from femtosat_tools.ground.bitfields import BODY_START_BIT, placed
@@ -16,6 +22,7 @@ TABLES = {
     "header": (HEADER_FIELDS, 0),
     "status": (STATUS_FIELDS, BODY_START_BIT),
     "minute": (MINUTE_FIELDS, 0),
+    "plan": (PLAN_FIELDS, BODY_START_BIT + width(STATUS_FIELDS) + MINUTES * width(MINUTE_FIELDS)),
 }
 
 
@@ -50,6 +57,6 @@ def test_the_page_places_the_minutes():
     start = BODY_START_BIT + width(STATUS_FIELDS)
     sentence = (
         f"From bit {start} come {MINUTES} minutes of {width(MINUTE_FIELDS)} bits, oldest first, "
-        f"then {SPARE_FIELD.bits} zero bits"
+        f"then the power plan, {SPARE_FIELD.bits} zero bits"
     )
     assert sentence in PAGE.read_text(encoding="utf-8")

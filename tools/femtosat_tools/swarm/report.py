@@ -37,8 +37,11 @@ def swarm_page(swarm: Swarm, summary: dict[str, Any]) -> Page:
         page.verdict(f"Failed: {counted(len(problems), 'problem')}", problems[:_ROWS_SHOWN], "bad")
     else:
         notes = [f"{caution}." for caution in cautions(summary)]
-        tone = "warning" if notes else "good"
-        page.verdict("Every second of every satellite is accounted for", notes, tone)
+        page.verdict(
+            "Every second of every satellite is accounted for",
+            notes,
+            "warning" if notes else "good",
+        )
     page.tiles(_tiles(summary))
 
     page.heading("Delivery")
