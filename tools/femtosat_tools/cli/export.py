@@ -1,11 +1,12 @@
-"""`femtosat export`: the wire format for other ground software."""
+"""`femtosat export`: the wire format for other ground software, and the board link in C."""
 
 import argparse
 import sys
 from pathlib import Path
 
+from femtosat_drivers.errors import InputError
 from femtosat_tools.cli.options import add_bench, add_force, positive_number, whole_number
-from femtosat_tools.outputs import check_output_file, replacing
+from femtosat_tools.outputs import check_output_file, make_output_folder, replacing, write_whole
 
 _TARGETS = {
     "xtce": "XTCE 1.2, for mission control systems and space_packet_parser",
@@ -13,6 +14,7 @@ _TARGETS = {
     "kaitai": "a Kaitai Struct decoder for SatNOGS (save it as femtosat.ksy)",
     "satyaml": "a satellite for gr-satellites (save it as .yml)",
 }
+_C_SUMMARY = "the board link's header and source, for flight software in C or C++"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,9 +48,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="the deviation that the radio's WDS header sets (default: half the bit rate)",
     )
+    c = choices.add_parser("c", help=_C_SUMMARY, description=_C_SUMMARY, allow_abbrev=False)
+    c.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to put them in"
+    )
+    add_force(c)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.target == "c":
+        _write_c(args.output, args.force)
+        return 0
     if args.output is None or str(args.output) == "-":
         sys.stdout.write(_text(args))
         return 0
@@ -57,6 +67,21 @@ def run(args: argparse.Namespace) -> int:
     with replacing(args.output) as temporary:
         temporary.write_text(_text(args), encoding="utf-8")
     return 0
+
+
+def _write_c(folder: Path, force: bool) -> None:
+    """The folder may hold the user's own sources, so only these two names must be free."""
+    from femtosat_tools.exports.c_link import c_files
+
+    if str(folder) == "-":
+        raise InputError("export c writes two files, so it cannot use standard output; name a folder")
+    make_output_folder(folder, force=True)
+    files = {folder / name: contents for name, contents in c_files().items()}
+    for path in files:
+        check_output_file(path, force)
+    for path, contents in files.items():
+        write_whole(path, contents)
+    print(f"Wrote {' and '.join(map(str, files))}", file=sys.stderr)
 
 
 def _text(args: argparse.Namespace) -> str:

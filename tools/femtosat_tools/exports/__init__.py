@@ -1,1 +1,1 @@
-"""The wire format in the languages of other ground software, all made from the field tables."""
+"""The wire format in the languages of other ground software, and the board link in C."""
