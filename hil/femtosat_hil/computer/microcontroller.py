@@ -27,6 +27,9 @@ from femtosat_hil.computer.link.server import serve
 
 _PATIENCE_S = 0.1
 _BITS_PER_BYTE = 10
+_MOST_STRAY_REPEATS = 2
+_MOST_STRAY_BYTES = 4
+"""A working line leaves a few of each, which say nothing of why it then fell silent."""
 _AGAIN = framed(REPLY_HEADER.pack(0, Status.AGAIN, 0))
 _RESTART = framed(REPLY_HEADER.pack(0, Status.RESTART, 0))
 
@@ -34,7 +37,9 @@ _RESTART = framed(REPLY_HEADER.pack(0, Status.RESTART, 0))
 class Microcontroller(ForeignSoftware):
     def __init__(self, port: str, baud: int, hang_limit_s: float) -> None:
         super().__init__(f"serial:{port}", hang_limit_s)
-        self._port = serial.Serial(None, baud, write_timeout=hang_limit_s, exclusive=True)
+        self._port = serial.Serial(
+            None, baud, timeout=_PATIENCE_S, write_timeout=hang_limit_s, exclusive=True
+        )
         self._port.port = port
         if not Path(port).exists():
             raise NoSuchSoftwareError(f"there is no serial port {port} for the board link")
@@ -68,25 +73,27 @@ class SerialLine:
         self._last_request: bytes | None = None
         self._last_reply = b""
         self._quiet_until_s = 0.0
-        self._damaged_bytes = 0
-        port.timeout = _PATIENCE_S
-        port.reset_input_buffer()
+        self._bytes_heard = self._repeats = 0
+        """Since the last new request."""
+        port.read(port.in_waiting)  # Left from the last boot.
         self._send(_RESTART)
 
     def next_request(self) -> bytes:
-        deadline_s = self._host.now() + self._hang_limit_s
-        self._damaged_bytes = 0
+        # On a slow line, the time that a long reply takes to leave is not the software's.
+        deadline_s = max(self._host.now(), self._quiet_until_s) + self._hang_limit_s
         while self._host.now() < deadline_s:
             if (frame := self._next_frame()) is None:
                 continue
             request = unframed(frame)
             if request is None or (self._last_request is None and request[1] != Op.HELLO):
-                self._damaged_bytes += 0 if request else len(frame)
+                self._repeats += request is not None
                 self._prompt()
             elif request == self._last_request:
+                self._repeats += 1
                 self._send(self._last_reply)
             else:
                 self._last_request = request
+                self._bytes_heard = self._repeats = 0
                 return request
         raise SoftwareError(self._why_silent())
 
@@ -101,6 +108,7 @@ class SerialLine:
             self._received = rest
             return frame
         data = self._port.read(self._port.in_waiting or 1)
+        self._bytes_heard += len(data)
         if data and len(frame) <= MAX_FRAME_BYTES:
             self._received = frame + data
             return None
@@ -113,15 +121,23 @@ class SerialLine:
             self._send(_RESTART if self._last_request is None else _AGAIN)
 
     def _send(self, frame: bytes) -> None:
-        self._port.write(frame)
+        try:
+            self._port.write(frame)
+        except serial.SerialTimeoutException:
+            raise SoftwareError(self._why_silent()) from None
         on_the_line_s = len(frame) * _BITS_PER_BYTE / self._port.baudrate
         self._quiet_until_s = self._host.now() + on_the_line_s
 
     def _why_silent(self) -> str:
-        if self._damaged_bytes:
+        if self._repeats > _MOST_STRAY_REPEATS:
+            return (
+                f"kept repeating one request on the board link for {self._hang_limit_s:g} s; "
+                "check that it receives whole replies, and that it obeys RESTART"
+            )
+        if self._bytes_heard > _MOST_STRAY_BYTES and not self._repeats:
             return (
                 f"sent only garbage on the board link for {self._hang_limit_s:g} s "
-                f"({self._damaged_bytes:,} bytes); check that it runs at flight.link_baud"
+                f"({self._bytes_heard:,} bytes); check that it runs at flight.link_baud"
             )
         if self._last_request is None:
             return f"did not say HELLO on {self._port.port} within {self._hang_limit_s:g} s"
