@@ -1,6 +1,7 @@
 """Judges other people's software by what the decoder finds in its flash and on the air."""
 
 import bisect
+from collections import Counter
 from collections.abc import Iterator
 
 from femtosat_firmware.packet import SLOTS
@@ -16,6 +17,12 @@ from femtosat_tools.runs.witness import Witness
 
 _TIME_SLACK_S = 2.0
 _SLACK_PER_PPM = 1e-6
+_LOOK_AT_A_RESET_S = 0.1
+"""The flash is looked at as each reset strikes, which on the real clock takes a moment."""
+_SPARE_WHAT_IS_STORED = (
+    *("flash.dead", "flash.stuck_busy", "flash.erase_fails", "flash.writes_refused"),
+    "thermal.",
+)
 
 
 def judge_from_outside(
@@ -52,6 +59,7 @@ def _fill_ledger(bench: Bench, seen_s: dict[int, float], began_blank: bool) -> i
     drift_ppm = sum(abs(one.amount) for one in events if one.kind == "computer.clock_drift")
     slack_s = _TIME_SLACK_S + _SLACK_PER_PPM * drift_ppm * bench.time_s
     placed, misdated = [], 0
+    undatable: Counter[float] = Counter()
     for bits, latest_s in seen_s.items():
         record = Record.unpack(bits)
         if (record.x, record.y) == (NO_POSITION, TimeBase.SINCE_BOOT):
@@ -63,7 +71,9 @@ def _fill_ledger(bench: Bench, seen_s: dict[int, float], began_blank: bool) -> i
                 if knows_the_date and not began_blank:
                     continue  # An earlier run left it there.
                 misdated += knows_the_date and not deceived(bench, Role.POSITION)
-                tick_s = latest_s
+                # Those first seen together were made a second apart, and not all at that moment.
+                tick_s = latest_s - undatable[latest_s]
+                undatable[latest_s] += 1
         placed.append((min(max(tick_s, ledger.start_s), latest_s), bits))
     for tick_s, bits in sorted(placed):
         ledger.note_record(bits, tick_s)
@@ -77,12 +87,20 @@ def _claimed_s(bench: Bench, record: Record) -> float:
 
 
 def _vanished(bench: Bench, watch: FlashWatch, kept: set[int]) -> Iterator[str]:
-    """A reset may take the open page. Nothing else may go until the log has filled its ring."""
-    gone = len(watch.first_seen_s.keys() - kept)
-    is_full = len(watch.sectors_used) >= bench.config.flight.log_sectors
-    excused = is_full or bench.injector.struck(Role.STORAGE)
-    if gone > SLOTS * len(bench.computer.ledger.outages) and not excused:
-        yield f"{gone:,} records that were in the flash are gone from it, though it never filled"
+    """A reset may take the newest page, and a fault of the flash may take a page and cost the ring
+    a sector. Nothing else may go until the log has filled its ring, unless cells were damaged."""
+    faults = [event for event in bench.injector.events if event.is_of(Role.STORAGE)]
+    records, seen_s = list(watch.first_seen_s), list(watch.first_seen_s.values())
+    gone = set(records) - kept
+    for outage in bench.computer.ledger.outages:
+        before = bisect.bisect_right(seen_s, outage.start_s + _LOOK_AT_A_RESET_S)
+        gone -= set(records[max(before - SLOTS, 0) : before])
+    is_full = len(watch.sectors_used) + len(faults) >= bench.config.flight.log_sectors
+    excused = is_full or not all(event.is_of(*_SPARE_WHAT_IS_STORED) for event in faults)
+    if len(gone) > SLOTS * len(faults) and not excused:
+        yield (
+            f"{len(gone):,} records that were in the flash are gone from it, though it never filled"
+        )
 
 
 def _numbers(records: Bytes) -> list[int]:
