@@ -74,7 +74,9 @@ def _write_c(folder: Path, force: bool) -> None:
     from femtosat_tools.exports.c_link import c_files
 
     if str(folder) == "-":
-        raise InputError("export c writes two files, so it cannot use standard output; name a folder")
+        raise InputError(
+            "export c writes two files, so it cannot use standard output; name a folder"
+        )
     make_output_folder(folder, force=True)
     files = {folder / name: contents for name, contents in c_files().items()}
     for path in files:
