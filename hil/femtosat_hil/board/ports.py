@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import msgspec
 
@@ -29,8 +29,8 @@ class Spi(_Port, frozen=True):
     """An `SpiPort`. When emulated, it leads to the chip of the same name."""
 
     node: str
-    mode: int
-    speed_hz: float
+    mode: Annotated[int, msgspec.Meta(ge=0, le=3)]
+    speed_hz: Annotated[float, msgspec.Meta(ge=1, le=1e10)]
     select_gpio: int | None = None
     fragile: bool = False
     """A power cut can damage what is being written, so `power.cut_at_NAME_transfer` exists."""
@@ -54,7 +54,7 @@ class Serial(_Port, frozen=True):
     """A `Uart`. When emulated, it leads to the chip of the same name."""
 
     node: str
-    baud: int
+    baud: Annotated[int, msgspec.Meta(ge=1)]
     key: str = "port"
 
     CALLS = ("read", "write", "set_baud")

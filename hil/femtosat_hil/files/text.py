@@ -42,9 +42,10 @@ def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
     """The whole of a file. `what` names its role in errors, as in "bench file"."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            is_too_large = path.stat().st_size > max_bytes  # A pipe has no size, and is read.
+            data = b"" if is_too_large else file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
-    if len(data) > max_bytes:
+    if is_too_large or len(data) > max_bytes:
         raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a {what}")
     return data

@@ -1,5 +1,7 @@
 """The mark that opens a trace, and says how its board was wired."""
 
+from typing import Annotated
+
 import msgspec
 from msgspec.structs import replace
 
@@ -8,6 +10,7 @@ from femtosat_hil.board.ports import I2c, Serial, Spi
 from femtosat_hil.devices.layout import Connection, Layout, built_in_layout
 from femtosat_hil.trace.events import MARK, Event
 
+_Rate = Annotated[float, msgspec.Meta(ge=1, le=1e10)]
 _ADDRESSES_OF_RELEASE_1_0 = range(0x48, 0x4C)
 """Its bench files allowed no others, and its traces do not say which were chosen."""
 
@@ -27,7 +30,7 @@ def layout_from(first: Event | None) -> Layout:
     try:
         if len(details) > 1:
             return Layout.from_stored(details[1])
-        rates = msgspec.convert(details[0], dict[str, float])
+        rates = msgspec.convert(details[0], dict[str, _Rate])
     except (msgspec.ValidationError, IndexError) as error:
         raise InputError(f"the trace's list of ports cannot be read: {error}") from None
     connections = [_as_it_was(one, rates) for one in built_in_layout().connections.values()]

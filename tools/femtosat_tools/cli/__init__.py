@@ -36,7 +36,7 @@ COMMANDS = {
     "trace": "print, export or replay recorded bus traffic",
     "campaign": "fly many seeded fault scenarios and check the invariants",
     "swarm": "fly many satellites that share the stations",
-    "export": "write the wire format for other ground software",
+    "export": "write the wire format, or the board link in C, for other software",
 }
 
 EXIT_FAILED = 1

@@ -139,18 +139,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _plan(args: argparse.Namespace, bench: "BenchConfig") -> "Plan":
-    from femtosat_tools.swarm.plan import Plan, choose_access
+    from femtosat_tools.swarm.plan import FREE_FOR_ALL, Plan, choose_access
 
     planes = args.planes or _USUAL_PLANES
     if args.planes and planes > args.satellites:
         raise InputError(f"{planes} planes need at least {planes} satellites; lower --planes")
+    if bench.flight.software and (args.time_slots or args.channels):
+        raise InputError("only our own software obeys --time-slots and --channels; leave them out")
+    access = choose_access(args.satellites, bench.flight, args.time_slots, args.channels)
     return Plan(
         satellites=args.satellites,
         planes=min(planes, args.satellites),
         plane_spacing_deg=180 / planes if args.plane_spacing is None else args.plane_spacing,
         ballistic_spread_percent=args.ballistic_spread,
         ejection_spread_m_s=args.ejection_spread,
-        access=choose_access(args.satellites, bench.flight, args.time_slots, args.channels),
+        access=FREE_FOR_ALL if bench.flight.software else access,
         duration_s=args.duration,
         seed=args.seed,
     )
