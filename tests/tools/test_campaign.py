@@ -31,7 +31,7 @@ def rows(path):
 
 def test_scenarios_are_seeded_valid_and_cover_every_fault():
     world = make_world(CONFIG)
-    scenarios = [draw_scenario(CONFIG, world, seed, 700) for seed in range(150)]
+    scenarios = [draw_scenario(CONFIG, world, seed, 700) for seed in range(300)]
     faults = [fault for scenario in scenarios for fault in scenario.faults]
     for fault in faults:
         catalogue(CONFIG).check(fault)
@@ -75,7 +75,7 @@ def test_runs_too_short_for_a_pass_are_warned_of(campaign, capsys):
 def test_our_tasks_faults_are_not_drawn_for_other_software():
     config, world = load_bench(**EARLY_PASS, flight={"software": "a.py"}), make_world(CONFIG)
     kinds = {
-        one.kind for seed in range(150) for one in draw_scenario(config, world, seed, 700).faults
+        one.kind for seed in range(300) for one in draw_scenario(config, world, seed, 700).faults
     }
     assert set(FAULT_KINDS) - kinds == {"computer.hang"}
 

@@ -27,7 +27,7 @@ def test_the_built_in_bench_passes(capsys):
 def test_the_table_and_both_files_tell_the_same_story(capsys, tmp_path):
     (tmp_path / "bench.toml").write_text(BROKEN)
     assert main(["selftest", "bench.toml", "--json", "a.json", "--junit", "a.xml"]) == 1
-    assert "30 PASS, 1 FAIL, 1 ERROR, 7 SKIP" in capsys.readouterr().out
+    assert "30 PASS, 1 FAIL, 1 ERROR, 9 SKIP" in capsys.readouterr().out
 
     document = json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)
     checks = {f"{check['device']}.{check['name']}": check for check in document["checks"]}
