@@ -19,7 +19,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 def test_the_built_in_bench_passes(capsys):
     assert main(["selftest", "--max-jitter-ms", "250"]) == 0
     out, err = capsys.readouterr()
-    assert out.endswith("39 PASS, 0 FAIL, 0 ERROR, 0 SKIP. Real devices: none.\n")
+    assert out.endswith("41 PASS, 0 FAIL, 0 ERROR, 0 SKIP. Real devices: none.\n")
     assert "at most 250" in out
     assert err == ""
 
@@ -37,7 +37,7 @@ def test_the_table_and_both_files_tell_the_same_story(capsys, tmp_path):
     assert "no CTS" in checks["radio.part"]["message"]
 
     suite = ElementTree.parse(tmp_path / "a.xml").getroot()[0]
-    assert [suite.get(key) for key in ("failures", "errors", "skipped")] == ["1", "1", "7"]
+    assert [suite.get(key) for key in ("failures", "errors", "skipped")] == ["1", "1", "9"]
     assert "inf g, but should be -1.1 to 1.1" in suite.find("*/failure").get("message")
 
 
