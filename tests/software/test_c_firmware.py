@@ -92,8 +92,11 @@ def test_its_pages_are_codewords_with_the_benchs_id(host, tmp_path):
         ("adc.dead", {"accel"}),
         ("adc.bad_checksum", {"accel"}),
         ("adc.stuck_axis", {"accel"}),
+        ("adc.frozen", {"accel"}),
         ("thermometer.dead", set()),
         ("thermometer.stuck_bus", {"accel", "temp"}),
+        ("thermometer.sda_low", {"accel", "temp"}),
+        ("thermometer.sda_high", set()),
         ("gnss.no_fix", {"x"}),
         ("gnss.garbage", {"x"}),
     ],
@@ -112,6 +115,18 @@ def test_it_marks_as_missing_what_it_cannot_measure(host, fault, missing):
         assert missing_now() == missing
         bench.advance(20)
         assert missing_now() == set()
+
+
+@slow
+@pytest.mark.parametrize("fault", ["gnss.frozen_position", "gnss.held_height"])
+def test_it_gives_no_position_from_a_receiver_that_repeats_itself(host, fault):
+    with Bench(load_bench(host)) as bench:
+        bench.start_flight()
+        bench.advance(90)
+        assert bench.records[-1].x != NO_POSITION
+        bench.inject(fault)
+        bench.advance(40)
+        assert {record.x for record in bench.records[-20:]} == {NO_POSITION}
 
 
 @slow
@@ -181,8 +196,8 @@ def campaign(example, *words):
     return main(["campaign", "--software", software, "--duration", "10m", "--jobs", "1", *words])
 
 
-SEEDS = ("--seed", "0", "--runs", "2")
-"""The second has a reset, without which a log cannot lose its place."""
+SEEDS = ("--seed", "2", "--runs", "2")
+"""Both have resets, without which a log cannot lose its place."""
 
 
 @slow

@@ -41,6 +41,7 @@ double thermometer_read_k(int axis);
 typedef struct {
     uint32_t gps_s;
     double position_m[3]; /* Earth-fixed, at that whole second. */
+    double height_m;
 } fix;
 
 void gnss_start(void);

@@ -96,7 +96,7 @@ static bool take_rmc(fix *found)
                  + north_m * cos(lat);
     if (!(x_m * x_m + y_m * y_m + z_m * z_m < 1e7 * 1e7))
         return false; /* A field was empty, or the place is too far out for a record. */
-    *found = (fix){(uint32_t)second, {x_m, y_m, z_m}};
+    *found = (fix){(uint32_t)second, {x_m, y_m, z_m}, gga_height_m};
     return true;
 }
 

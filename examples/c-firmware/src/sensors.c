@@ -6,6 +6,7 @@
 #define WARM_UP_NS FEMTOSAT_MS(1500)
 
 static uint64_t warm_ns;
+static double latest_volts;
 static struct {
     double volts, previous_volts;
     uint64_t time_ns;
@@ -28,10 +29,10 @@ void sensors_sample(int axis)
         samples[axis].volts = NAN;
         return;
     }
-    /* The noise is thousands of codes, so the same code twice is an axis that has stuck. */
-    bool is_stuck = isfinite(volts) && volts == samples[axis].previous_volts;
-    samples[axis].volts = is_stuck ? NAN : volts;
-    samples[axis].previous_volts = volts;
+    /* The noise is thousands of codes, so the same code twice is a stuck axis or a stuck ADC. */
+    bool is_repeat = volts == samples[axis].previous_volts || volts == latest_volts;
+    samples[axis].volts = is_repeat && isfinite(volts) ? NAN : volts;
+    samples[axis].previous_volts = latest_volts = volts;
 }
 
 /* What one sensor felt along its own axis, in the last second. */
