@@ -153,6 +153,16 @@ def test_unusable_input_is_explained(density, tmp_path, method, content, status,
     assert message in density(method, tmp_path / "input", status=status).err
 
 
+def test_the_allowances_can_be_set_where_they_apply(density, records):
+    usual, calm, windy = (
+        table(density("accel", records, *options))["sigma_kg_m3"].median()
+        for options in ((), ("--wind", 0, "--gradient", 0), ("--wind", 400))
+    )
+    assert 1.5 * calm < usual < windy / 1.5
+    assert "leave out --gradient" in density("gnss", records, "--gradient", 0, status=2).err
+    assert "from 0 to 1000 m/s" in density("gnss", records, "--wind", "nan", status=2).err
+
+
 def test_weather_is_given_one_way(density, records):
     output = density("gnss", records, "--ap", 0, "--space-weather", records, status=2)
     assert "one or the other" in output.err

@@ -63,6 +63,13 @@ def test_accel_follows_flicker_where_there_is_no_wind_to_hide_it():
     assert len(error) > 5 and rms(error) < 0.02 and rms(sigmas) < 1.4
 
 
+def test_one_axis_cannot_follow_its_flicker_and_claims_less():
+    world = make_world(6590, 1.2, degree=4, stabilised=True)
+    flight = synthesise(world, 18_000, axes=1, flicker_m_s2=4.9e-5)
+    _, error, sigmas = errors(from_accel(*flight, wind_m_s=0, gradient_k=0), world)
+    assert len(error) > 100 and rms(sigmas) < 1.6
+
+
 def test_a_gradient_gives_a_note_where_it_could_be_much_of_the_drag(high_world, high_flight):
     assert set(from_accel(*high_flight)["note"]) == {"under the floor"}
     _, error, _ = errors(from_accel(*high_flight, gradient_k=0, wind_m_s=0), high_world)
@@ -91,7 +98,7 @@ def test_no_row_crosses_a_stretch_with_no_track(flight):
 @pytest.mark.parametrize("on_s", [300, 40])
 def test_gnss_holds_with_the_receiver_always_on_or_resting(world, flight, on_s):
     warnings = []
-    table = from_gnss(flight[0].filter(ROW % 300 < on_s), warn=warnings.append)
+    table = from_gnss(flight[0].filter(on_s > ROW % 300), warn=warnings.append)
     alt_m, error, sigmas = errors(table, world)
     assert len(error) >= 6 and rms(error[alt_m > 180e3]) < 0.02 and rms(sigmas) < 1.4
     assert not any("miss their positions" in warning for warning in warnings)

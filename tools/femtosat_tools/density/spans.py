@@ -116,4 +116,4 @@ class Spans:
 
 
 def _middles(count: int) -> Floats:
-    return np.arange(count) + 0.5
+    return np.linspace(0.5, count - 0.5, count)

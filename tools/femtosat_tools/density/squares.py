@@ -78,6 +78,10 @@ def with_housekeeping(seconds: Seconds, minutes: Minutes) -> Squares:
     part = (drag_m_s2 * (1 - np.minimum(minutes.seconds / 60, 1)))[:, None] * (axes > 1) / 3
     errors.append(2 * bias * np.hypot(misfit, part) * ~measured[:, None])
     errors.append(np.hypot(floor_sigma, 0.1 * slow_floor)[:, None])
+    if axes == 1:
+        # Nothing follows its flicker, even from hour to hour, so averaging is not trusted to help.
+        errors.append(np.linalg.norm(flicker_errors, axis=1, keepdims=True))
+        flicker_errors = flicker_errors[:, :0]
     if rate_rad_s:
         # A second's mean shortens the part of drag that turns.
         along_axis = sum(fit.drag_terms_m_s2[:, :3].sum(axis=1) ** 2 for fit in fits)

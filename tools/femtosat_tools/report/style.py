@@ -110,9 +110,10 @@ def _fit_alone(figure: Figure) -> None:
 
     # Near its final size, the plot has the ticks that it will keep.
     leave(*_USUAL_MARGINS_PT)
-    outer = axes.get_tightbbox(RendererSVG(width, height, io.StringIO()), for_layout_only=True)
+    renderer = RendererSVG(width, height, io.StringIO())  # type: ignore[no-untyped-call]
+    outer = axes.get_tightbbox(renderer, for_layout_only=True)
     assert outer is not None
-    leave(*(np.abs(outer.extents - axes.bbox.extents) + _PAD_PT))
+    leave(*(np.abs(np.subtract(outer.extents, axes.bbox.extents)) + _PAD_PT))
 
 
 def printable(text: str) -> str:
