@@ -154,11 +154,9 @@ def test_unusable_input_is_explained(density, tmp_path, method, content, status,
 
 
 def test_the_allowances_can_be_set_where_they_apply(density, records):
-    usual, calm, windy = (
-        table(density("accel", records, *options))["sigma_kg_m3"].median()
-        for options in ((), ("--wind", 0, "--gradient", 0), ("--wind", 400))
-    )
-    assert 1.5 * calm < usual < windy / 1.5
+    assert table(density("accel", records, "--wind", 0))["density_kg_m3"].count() > 10
+    for option, size in (("--wind", 1000), ("--gradient", 1)):
+        assert table(density("accel", records, option, size))["density_kg_m3"].count() < 3
     assert "leave out --gradient" in density("gnss", records, "--gradient", 0, status=2).err
     assert "from 0 to 1000 m/s" in density("gnss", records, "--wind", "nan", status=2).err
 

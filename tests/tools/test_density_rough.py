@@ -124,8 +124,8 @@ def test_an_allowance_out_of_range_is_refused(high_flight, size):
 def test_the_report_fits_only_some_orbits_of_a_long_flight_and_always_the_last():
     gps_s = np.append(np.arange(0.0, 500_000, 10), np.nan)
     chosen = retrieval._some_orbits(gps_s)
-    assert chosen.sum() * 10 <= retrieval.MAX_ORBITS * 5240
-    assert chosen[0] and chosen[-4000:-1].all()
+    assert chosen.mean() == pytest.approx(0.2, abs=0.02)
+    assert chosen[:1000].any() and chosen[-4000:-1].all()
 
 
 @pytest.mark.slow

@@ -16,9 +16,9 @@ USED_COLUMNS = ("satellite", "gps_time_s", "accel_m_s2", "temp_k", "x_m", "y_m",
 POSITIONS, ACCELERATION = "positions", "acceleration"
 MAX_RECORDS_AT_ONCE = 100_000
 """The retrieval needs over 500 bytes a record, so a long flight is taken in equal parts."""
-MAX_ORBITS = 16
-"""Each orbit that is fitted costs a few per cent of what flying it did."""
 
+_FEWEST_ORBITS, _SHARE_OF_ORBITS = 6, 0.2
+"""How many are fitted. Each costs a few per cent of what flying it did."""
 _ORBIT_S = 5240
 """Just under the shortest, so that it makes one row."""
 _SPEED_M_S = 7700.0
@@ -111,10 +111,11 @@ def _some_orbits(gps_s: Floats) -> Mask:
     dated = np.isfinite(gps_s)
     laps_ago = (gps_s.max(where=dated, initial=0) - gps_s) // _ORBIT_S
     laps = np.unique(laps_ago[dated])
-    if len(laps) <= MAX_ORBITS:
+    count = max(_FEWEST_ORBITS, round(_SHARE_OF_ORBITS * len(laps)))
+    if len(laps) <= count:
         return np.ones_like(dated)
-    last, earlier = np.split(laps, [MAX_ORBITS // 2])
-    spread = np.linspace(0, len(earlier) - 1, MAX_ORBITS - len(last)).round().astype(int)
+    last, earlier = np.split(laps[:-1], [count // 2])  # The earliest is only part of an orbit.
+    spread = np.linspace(0, len(earlier) - 1, count - len(last)).round().astype(int)
     return np.isin(laps_ago, [*last, *earlier[spread]])
 
 

@@ -34,6 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
+    "axes.titley": 1.0,  # Left to itself, it measures every tick again at each drawing.
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9.5,
     "grid.color": PALE,
@@ -113,7 +114,13 @@ def _fit_alone(figure: Figure) -> None:
     renderer = RendererSVG(width, height, io.StringIO())  # type: ignore[no-untyped-call]
     outer = axes.get_tightbbox(renderer, for_layout_only=True)
     assert outer is not None
-    leave(*(np.abs(np.subtract(outer.extents, axes.bbox.extents)) + _PAD_PT))
+    before = axes.bbox.frozen()
+    leave(*(np.abs(np.subtract(outer.extents, before.extents)) + _PAD_PT))
+    # Pin the labels where they were found, which spares measuring the ticks once more.
+    below_pt = axes.xaxis.label.get_position()[1] - before.y0
+    beside_pt = axes.yaxis.label.get_position()[0] - before.x0
+    axes.xaxis.set_label_coords(0.5, below_pt / axes.bbox.height)
+    axes.yaxis.set_label_coords(beside_pt / axes.bbox.width, 0.5)
 
 
 def printable(text: str) -> str:
