@@ -15,8 +15,8 @@ from femtosat_tools.density.squares import Squares
 from femtosat_tools.density.weather import density_covariance, wind_covariance
 
 _TARGET_SIGMA = 0.01
-_SHARE_OF_WIND = 0.6
-"""Noise is not averaged to less than this share of what the wind leaves in doubt."""
+_SHARE_OF_ALLOWANCES = 0.6
+"""Noise is not averaged to less than this share of what wind and gradient leave in doubt."""
 _SCALE_SIGMA = 0.003
 """The sensors' scale, and the axes being read a ninth of a second apart while they turn."""
 _LENGTHS_S = 60.0 * np.array([1, 2, 3, 5, 8, 12, 20, 30, 45, 90, 180])
@@ -68,22 +68,23 @@ class Spans:
     def __iter__(self) -> Iterator[Span]:
         """Each is the shortest that meets the target, or that averaging longer would not help."""
         wind = 2 * math.sqrt(wind_covariance(np.zeros(1), self._wind_m_s).item())
-        target = max(_TARGET_SIGMA, _SHARE_OF_WIND * wind)
         stretch = self._course.stretch(self._gps_s)
         first = 0
         while first < len(self._gps_s):
             stops = np.searchsorted(self._gps_s, self._gps_s[first] + _LENGTHS_S - 30)
             stops = stops.clip(max=np.searchsorted(stretch, stretch[first], "right"))
             for stop in np.unique(stops).tolist():
-                factor, random, shared = self._factor(slice(first, stop))
-                enough = random < max(target * factor, shared / 3)
-                if enough and shared < 0.8 * MAX_RELATIVE_SIGMA * factor:
+                factor, random, shared, offset = self._factor(slice(first, stop))
+                allowed = _SHARE_OF_ALLOWANCES * math.hypot(wind * factor, offset)
+                enough = random < max(_TARGET_SIGMA * factor, shared / 3, allowed)
+                sigma = math.hypot(random, shared, offset)
+                if enough and math.hypot(sigma, wind * factor) < 0.8 * MAX_RELATIVE_SIGMA * factor:
                     break
-            yield self._span(slice(first, stop), factor, math.hypot(random, shared))
+            yield self._span(slice(first, stop), factor, sigma)
             first = stop
 
-    def _factor(self, own: slice) -> tuple[float, float, float]:
-        """Solves signal = |factor × drag + radiation|². Then its random and shared errors."""
+    def _factor(self, own: slice) -> tuple[float, float, float, float]:
+        """Solves signal = |factor × drag + radiation|². Then its errors: random, shared, offset."""
         signal, drag, cross, with_drag, noise = self._terms[own].sum(axis=0).tolist()
         factor = max((math.sqrt(max(cross**2 + drag * signal, 0)) - cross) / drag, 0.0)
         blocks = np.flatnonzero(np.diff(np.arange(own.start, own.stop) // BLOCK, prepend=-1))
@@ -96,7 +97,7 @@ class Spans:
         model, shaped, shaped_square = self._shaped[own].sum(axis=0).tolist()
         to_mean = shaped / model * math.sqrt(drag / shaped_square)
         offset = self._offset_m_s2 * model / drag
-        return factor * to_mean, random / slope, math.hypot(shared / slope, offset)
+        return factor * to_mean, random / slope, shared / slope, offset
 
     def _span(self, own: slice, factor: float, sigma: float) -> Span:
         """Adds the wind, and that a row stands for all of its span but weighs parts unevenly."""
