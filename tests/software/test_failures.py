@@ -53,7 +53,7 @@ def test_a_functions_traceback_ends_in_its_own_code(tmp_path, capsys):
     status, summary = run(tmp_path, f"{file}:main")
     assert status == 1
     assert "DeviceError" in summary["problems"][0] and "in a.py:2" in summary["problems"][0]
-    assert "execution.py" not in capsys.readouterr().err
+    assert "femtosat_hil/computer" not in capsys.readouterr().err
 
 
 def test_an_exception_in_our_own_code_keeps_what_was_heard(tmp_path, monkeypatch):

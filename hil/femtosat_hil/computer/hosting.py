@@ -2,6 +2,7 @@
 
 import traceback
 from pathlib import Path
+from types import TracebackType
 from typing import NamedTuple, Protocol
 
 from femtosat_drivers.board import Board
@@ -44,9 +45,17 @@ class Failure(NamedTuple):
             return cls(time_s, summary, details)
         place = traceback.extract_tb(error.__traceback__)[-1]
         summary = f"raised {error!r} in {Path(place.filename).name}:{place.lineno}"
-        return cls(time_s, summary, "".join(traceback.format_exception(error)).rstrip())
+        lines = traceback.format_exception(type(error), error, _below_the_host(error))
+        return cls(time_s, summary, "".join(lines).rstrip())
 
 
+def _below_the_host(error: Exception) -> TracebackType | None:
+    """The traceback from the software's own first frame."""
+    here = Path(__file__).parent
+    step = error.__traceback__
+    while step and step.tb_next and Path(step.tb_frame.f_code.co_filename).parent == here:
+        step = step.tb_next
+    return step
 class Machine(Protocol):
     """What a host may use of the computer."""
 

@@ -222,7 +222,9 @@ def _missing_seconds(bench: Bench, duration_s: int, names: list[str]) -> _Fates:
         missing.assign(outage.why, missing.within([(outage.start_s, outage.end_s)]))
     for outage in ledger.outages:
         span_s = outage.start_s - _LAST_SECOND_S, outage.end_s + _BOOT_S
-        missing.assign(f"{outage.why}: restarting", missing.within([span_s]))
+        is_final = bench.computer.failure and outage is ledger.outages[-1]
+        state = "in progress" if is_final else "restarting"
+        missing.assign(f"{outage.why}: {state}", missing.within([span_s]))
     slips = ((slip.time_s - slip.how_many - 2, slip.time_s) for slip in ledger.slips)
     stalls = ((start_s - _LAST_SECOND_S, end_s) for start_s, end_s in ledger.stalls_s)
     if bench.telemetry.flash_watch:

@@ -22,8 +22,8 @@ class Script(Program):
 
     def start(self, child: Child, board: Board) -> None:
         link = child.far_replies, child.far_requests
-        setup = {"link": link, "connections": _as_wired(layout_of(board).stored())}
-        setup |= {name: float(self.facts[name]) for name in ("watchdog_s", "start_unix_s")}
+        facts = {name: float(self.facts[name]) for name in ("watchdog_s", "start_unix_s")}
+        setup = {"link": link, "connections": _as_wired(layout_of(board).stored()), **facts}
         child.start(
             [sys.executable, "-P", "-u", "-m", str(__package__), self.name],
             stdin=subprocess.DEVNULL,
