@@ -41,12 +41,14 @@ def _safe_errors(erasures: int) -> int:
 SAFE_ERRORS = np.array([_safe_errors(erasures) for erasures in range(PARITY_BYTES + 1)])
 """By number of erasures, the errors that can be repaired at no more risk than 16 with none."""
 MAX_ERASURES = int(np.flatnonzero(SAFE_ERRORS >= 0)[-1])
+POSSIBLE_ERRORS = (PARITY_BYTES - np.arange(PARITY_BYTES + 1)) // 2
+"""The same at any risk, for a caller that has its own test of the result."""
 
 
-def repair(words: Bytes, erased: Mask | None = None) -> Ints:
+def repair(words: Bytes, erased: Mask | None = None, max_errors: Ints = SAFE_ERRORS) -> Ints:
     """Repair rows of 255 bytes in place, and return how many bytes changed in each.
 
-    A row that cannot be repaired within `SAFE_ERRORS` is left as it was and counts as `FAILED`.
+    A row that cannot be repaired within `max_errors` is left as it was and counts as `FAILED`.
     """
     changed = np.zeros(len(words), np.int64)
     for part in slices(len(words), _BATCH):
@@ -55,12 +57,12 @@ def repair(words: Bytes, erased: Mask | None = None) -> Ints:
         rows = part.start + dirty
         changed[rows] = FAILED
         if erased is not None:
-            within_reach = erased[rows].sum(axis=1) <= MAX_ERASURES
+            within_reach = erased[rows].sum(axis=1) < np.count_nonzero(max_errors >= 0)
             dirty, rows = dirty[within_reach], rows[within_reach]
         if len(rows):
             polynomials = np.ascontiguousarray(syndromes[dirty].view(np.uint8).T)
             solved, which, positions, errors = _solve(
-                polynomials, None if erased is None else erased[rows]
+                polynomials, None if erased is None else erased[rows], max_errors
             )
             words[rows[which], positions] ^= errors
             changed[rows[solved]] = np.bincount(which[errors != 0], minlength=len(rows))[solved]
@@ -154,7 +156,9 @@ def _error_locator(syndromes: Bytes, usable: Ints) -> tuple[Bytes, Ints]:
     return locator[:terms], degree
 
 
-def _solve(syndromes: Bytes, erased: Mask | None) -> tuple[Mask, Ints, Ints, Bytes]:
+def _solve(
+    syndromes: Bytes, erased: Mask | None, max_errors: Ints
+) -> tuple[Mask, Ints, Ints, Bytes]:
     """Which columns have a solution, then the column, position and value of every error."""
     count = syndromes.shape[1]
     if erased is None:
@@ -173,7 +177,7 @@ def _solve(syndromes: Bytes, erased: Mask | None) -> tuple[Mask, Ints, Ints, Byt
     is_root[:, CODEWORD_BYTES] = False
     which, positions = np.divmod(np.flatnonzero(is_root), CODEWORD_BYTES + 1)
     solved = np.bincount(which, minlength=count) == errors + erasures
-    solved &= errors <= SAFE_ERRORS[erasures]
+    solved &= errors <= max_errors[erasures]
     kept = solved[which]
     which, positions = which[kept], positions[kept]
     if not len(which):

@@ -1,0 +1,160 @@
+"""Turns a stream of samples into frames, a block at a time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from femtosat_firmware.frame import MARKER
+from femtosat_tools.ground.arrays import Array, Bytes, Columns, Mask
+from femtosat_tools.ground.frames import RANDOMISED, Frames, Trust, check_codewords
+from femtosat_tools.ground.recording import resample, soft
+from femtosat_tools.ground.recording.audio import AudioBurst, levels_of
+from femtosat_tools.ground.recording.burst import CUT_SYMBOLS, LEAD_SYMBOLS, Burst
+from femtosat_tools.ground.recording.gfsk import (
+    FRAME_SYMBOLS,
+    KNOWN_PLACES,
+    KNOWN_SYMBOLS,
+    MARKER_SYMBOLS,
+    Reals,
+    symbols_of,
+)
+from femtosat_tools.ground.recording.search import (
+    STEPS_PER_SYMBOL,
+    Sighting,
+    search_levels,
+    search_tones,
+)
+from femtosat_tools.ground.recording.tuning import SEARCH_HZ, Tuning
+
+_BLOCK_SAMPLES = 1 << 18
+_SEARCH_OVERRUN_SYMBOLS = 128
+_SPANS = 5, 5, 7
+"""Symbols to detect over in each round. Only frames that have not yet decoded go round again."""
+_MIN_LIKENESS = 0.4
+_CREDIBLE_LIKENESS = 0.55
+_CREDIBLE_ERRORS = 7
+_DERANDOMISER = -symbols_of(RANDOMISED.tobytes())
+
+
+class Heard(NamedTuple):
+    """A row for each frame, in order of time."""
+
+    frames: Frames
+    soft: soft.Soft
+    measurements: Columns
+
+
+class Receiver:
+    def __init__(self, tuning: Tuning, sample_rate: float, is_audio: bool) -> None:
+        self._tuning, self._input_rate, self._is_audio = tuning, sample_rate, is_audio
+        self._search_hz = min(SEARCH_HZ, sample_rate / 2)
+        band = 2 * self._search_hz / tuning.bit_rate + tuning.index + 1
+        hop = 1 if is_audio else math.ceil(max(band, tuning.index + 3) / STEPS_PER_SYMBOL)
+        self._per_symbol = hop * STEPS_PER_SYMBOL
+        self._ratio = resample.nearest_ratio(self._per_symbol * tuning.bit_rate / sample_rate)
+        self._symbol_rate = sample_rate * float(self._ratio) / self._per_symbol
+
+    def receive(self, pieces: Iterable[Array]) -> Iterator[Heard]:
+        if not self._is_audio:
+            pieces = resample.without_spike(pieces, self._input_rate)
+            if self._tuning.offset_hz:
+                pieces = resample.shifted(pieces, -self._tuning.offset_hz / self._input_rate)
+        pieces = resample.resampled(pieces, self._ratio)
+        size = max(_BLOCK_SAMPLES // self._per_symbol, CUT_SYMBOLS) * self._per_symbol
+        lead, cut = LEAD_SYMBOLS * self._per_symbol, CUT_SYMBOLS * self._per_symbol
+        for number, block in enumerate(resample.blocks(pieces, size, lead, cut)):
+            if found := list(self._bursts(block, lead, cut)):
+                sightings, bursts = zip(*found, strict=True)
+                frames, ratios, real = _demodulate(bursts)
+                measurements = self._measurements(number * size - lead, sightings, bursts)
+                yield Heard(
+                    frames[real],
+                    soft.quantised(ratios[real, MARKER_SYMBOLS:] * _DERANDOMISER),
+                    {name: column[real] for name, column in measurements.items()},
+                )
+
+    def _bursts(
+        self, block: Array, lead: int, cut: int
+    ) -> Iterator[tuple[Sighting, Burst | AudioBurst]]:
+        """Those that start in this block, and not in the parts that belong to its neighbours."""
+        end = len(block) - cut
+        searched = block[: end + _SEARCH_OVERRUN_SYMBOLS * self._per_symbol]
+        index = self._tuning.index
+        if self._is_audio:
+            sightings = search_levels(levels_of(searched.real))
+        else:
+            reach = self._search_hz / self._symbol_rate
+            sightings = search_tones(searched, self._per_symbol, index, reach)
+        for sighting in sightings:
+            if lead <= sighting.sample < end:
+                own = block[sighting.sample - lead :][:cut]
+                burst = (
+                    AudioBurst(own.real, sighting)
+                    if self._is_audio
+                    else Burst(own, sighting, index, -self._tuning.offset_hz / self._symbol_rate)
+                )
+                if burst.likeness >= _MIN_LIKENESS:
+                    yield sighting, burst
+
+    def _measurements(
+        self, first_sample: int, sightings: Iterable[Sighting], bursts: Iterable[Burst | AudioBurst]
+    ) -> Columns:
+        samples, _, inverted = map(np.array, zip(*sightings, strict=True))
+        starts, eb_n0, carriers, indices = np.array([burst.measured() for burst in bursts]).T
+        symbols = (first_sample + samples) / self._per_symbol + starts
+        return {
+            "time_s": (symbols / self._symbol_rate).round(6),
+            "eb_n0_db": (10 * np.log10(eb_n0)).round(1),
+            "offset_hz": (carriers * self._symbol_rate + self._tuning.offset_hz).round(),
+            "deviation_hz": (indices * self._symbol_rate / 2).round(),
+            "inverted": inverted,
+        }
+
+
+def _demodulate(bursts: tuple[Burst | AudioBurst, ...]) -> tuple[Frames, Reals, Mask]:
+    """Each burst's frame and log-likelihood ratios, and whether it really was a frame."""
+    ratios = np.zeros((len(bursts), FRAME_SYMBOLS), np.float32)
+    frames = Frames.of(_hard_words(ratios), Trust.NONE)
+    rows = np.arange(len(bursts))
+    for allowance, span in zip((2, 1.5, 1), _SPANS, strict=True):
+        for row in rows:
+            ratios[row] = bursts[row].detect(span)
+        tried = check_codewords(_hard_words(ratios[rows]), RANDOMISED)
+        frames.words[rows], frames.trust[rows] = tried.words, tried.trust
+        frames.repairs[rows] = tried.repairs
+        hopeful = _known_errors(ratios[rows]) <= allowance * _CREDIBLE_ERRORS
+        for row in rows[hopeful | ~tried.failed]:
+            bursts[row].fit(_symbols(frames, ratios, row))
+        rows = rows[hopeful & tried.failed]
+        if not len(rows):
+            break
+
+    words, solved = soft.repair(soft.quantised(ratios[rows, MARKER_SYMBOLS:] * _DERANDOMISER))
+    mended = rows[solved]
+    frames.repairs[mended] = np.count_nonzero(words[solved] != frames.words[mended], axis=1)
+    frames.words[mended], frames.trust[mended] = words[solved], Trust.PARITY
+
+    real = ~frames.failed
+    # Once more, so that the noise is measured on a settled fit.
+    for row in np.flatnonzero(real).tolist():
+        bursts[row].fit(_symbols(frames, ratios, row))
+    real[[row for row in rows if bursts[row].likeness >= _CREDIBLE_LIKENESS]] = True
+    return frames, ratios, real
+
+
+def _hard_words(ratios: Reals) -> Bytes:
+    return np.packbits(ratios[:, MARKER_SYMBOLS:] > 0, axis=1)
+
+
+def _known_errors(ratios: Reals) -> Array:
+    errors: Array = np.count_nonzero(ratios[:, KNOWN_PLACES] * KNOWN_SYMBOLS <= 0, axis=1)
+    return errors
+
+
+def _symbols(frames: Frames, ratios: Reals, row: int) -> Reals:
+    """The best knowledge of what was sent."""
+    if frames.trust[row] == Trust.NONE:
+        return np.where(ratios[row] > 0, 1, -1).astype(np.float32)
+    return symbols_of(MARKER + (frames.words[row] ^ RANDOMISED).tobytes())
