@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +18,9 @@ from femtosat_tools.ground.dating import Calendar, parse_near
 from femtosat_tools.ground.frames import Frames, Trust, Verdict
 from femtosat_tools.ground.housekeeping import HousekeepingTable
 from femtosat_tools.ground.inputs import Input, Source
+from femtosat_tools.ground.recording import session
+from femtosat_tools.ground.recording.result import Recording, frame_table
+from femtosat_tools.ground.recording.tuning import Tuning
 from femtosat_tools.ground.records import BATCH_PACKETS, RecordTable
 from femtosat_tools.ground.store import PacketStore
 from femtosat_tools.ground.summary import LOOKED_FOR, Summary
@@ -39,6 +42,8 @@ class Decoded:
     records: Columns
     housekeeping: Columns
     summary: Summary
+    frame_table: Columns = field(default_factory=dict)
+    """A third, with the measurements of each frame in a recording."""
 
     def records_frame(self) -> "polars.DataFrame":
         """The records with nulls for missing values, and `utc` in the UTC zone."""
@@ -58,18 +63,28 @@ class Decoded:
         write_tables(self.records, self.housekeeping, Path(path), force)
 
 
-def decode(*sources: Source, near: date | str | None = None, form: str | None = None) -> Decoded:
-    """Decode captures and flash images, given as paths, bytes or binary files.
+def decode(
+    *sources: Source,
+    near: date | str | None = None,
+    form: str | None = None,
+    sample_rate: float | None = None,
+    bit_rate: float | None = None,
+    deviation_hz: float | None = None,
+    offset_hz: float = 0.0,
+) -> Decoded:
+    """Decode captures, recordings and flash images, given as paths, bytes or binary files.
 
     `near` is a date within two months of the flight; it is needed only if the input has neither
     housekeeping nor receive times. `form` overrides detection. Input with nothing of ours in it
-    gives empty tables, and the summary says why.
+    gives empty tables, and the summary says why. The other arguments describe recordings.
     """
-    with decoding(sources, near, form) as tables:
+    tuning = Tuning.of(sample_rate, bit_rate, deviation_hz, offset_hz)
+    with decoding(sources, near, form, tuning=tuning) as tables:
         return Decoded(
             _gathered(tables.records(), tables.max_records),
             _gathered(tables.housekeeping(), tables.max_housekeeping_rows),
             tables.summary,
+            frame_table([recording.frames for recording in tables.recordings]),
         )
 
 
@@ -105,6 +120,7 @@ class Tables:
         self._records = RecordTable(store, packets.select(is_science), self._calendar)
         summary.notes += self._calendar.notes
         self.summary = summary
+        self.recordings: list[Recording] = []
         self.max_records = self._records.max_rows
         self.max_housekeeping_rows = self._housekeeping.max_rows
 
@@ -124,12 +140,19 @@ def decoding(
     near: date | str | None = None,
     form: str | None = None,
     progress: Callable[[int], object] | None = None,
+    tuning: Tuning | None = None,
 ) -> Iterator[Tables]:
     """`decode` for results too large to hold. `progress` is told the size of each read."""
     near_time = None if near is None else parse_near(near)
+    recordings = session.Session(tuning, sources := list(sources))
     with contextlib.closing(PacketStore()) as store:
-        summary = _Reception(store).read(Input(source, form, progress) for source in sources)
-        yield Tables(store, summary, near_time)
+        inputs = (Input(source, form, progress, recordings) for source in sources)
+        summary = _Reception(store).read(inputs)
+        for frames in recordings.combine():
+            store.add(frames[frames.verdicts() == Verdict.GOOD])
+        tables = Tables(store, summary, near_time)
+        tables.recordings = recordings.recordings()
+        yield tables
 
 
 class _Reception:
@@ -143,7 +166,7 @@ class _Reception:
     def read(self, inputs: Iterable[Input]) -> Summary:
         summary = self._summary
         for source in inputs:
-            if not sum(map(self._take, source)):
+            if not sum(map(self._take, source)) and source.form not in session.FORMS:
                 problem = "is empty" if source.is_empty else "holds no frames"
                 advice = LOOKED_FOR
                 if source.is_forced and not source.is_empty:

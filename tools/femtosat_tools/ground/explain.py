@@ -1,7 +1,7 @@
 """One frame, field by field, through the flight software's plain codec."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,8 @@ from femtosat_tools.ground.bitfields import BODY_START_BIT, placed, values
 from femtosat_tools.ground.frames import Frames, Trust, Verdict
 from femtosat_tools.ground.inputs import Input, Source
 from femtosat_tools.ground.payloads import Payload, check_payloads
+from femtosat_tools.ground.recording.session import Session
+from femtosat_tools.ground.recording.tuning import Tuning
 from femtosat_tools.ground.summary import LOOKED_FOR
 
 _VERDICTS = {
@@ -78,10 +80,13 @@ def decode_frame(data: bytes) -> Frame:
     return Frame.first_of(check_payloads([Payload(data)]))
 
 
-def explain(sources: Iterable[Source], number: int, form: str | None = None) -> str:
+def explain(
+    sources: Sequence[Source], number: int, form: str | None = None, tuning: Tuning | None = None
+) -> str:
     """The text for the frame with this number, counting from 1 through all the sources."""
     seen = 0
-    for source in (Input(source, form) for source in sources):
+    recordings = Session(tuning, sources)
+    for source in (Input(source, form, recordings=recordings) for source in sources):
         for frames in source:
             if number <= seen + len(frames):
                 frame = Frame.first_of(frames[number - seen - 1 : number - seen])

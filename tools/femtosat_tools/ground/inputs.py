@@ -30,6 +30,7 @@ from femtosat_tools.ground.joined import Ends, Reader
 from femtosat_tools.ground.kiss import FEND, read_kiss
 from femtosat_tools.ground.packets import read_packets
 from femtosat_tools.ground.payloads import read_payloads
+from femtosat_tools.ground.recording import session
 from femtosat_tools.ground.stream import read_stream
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
@@ -53,10 +54,15 @@ class Input:
     """One file, stream or bytes object. Iterating over it gives its frames."""
 
     def __init__(
-        self, source: Source, form: str | None, progress: Callable[[int], object] | None = None
+        self,
+        source: Source,
+        form: str | None,
+        progress: Callable[[int], object] | None = None,
+        recordings: session.Session | None = None,
     ) -> None:
-        if form is not None and form not in READERS:
-            raise InputError(f"{form!r} is not an input form; choose from {', '.join(READERS)}")
+        if form is not None and form not in (forms := (*READERS, *session.FORMS)):
+            raise InputError(f"{form!r} is not an input form; choose from {', '.join(forms)}")
+        self._recordings = recordings or session.Session()
         self._source = source
         self._progress = progress
         self.form = form
@@ -77,6 +83,11 @@ class Input:
                 if start.startswith(magic):
                     raise InputError(f"{self.name} is {what}; unpack it, or save it as text, first")
             self.is_empty = not start
+            sample, chunks = _peek(chunks, session.TELLING_BYTES)
+            if form := self._recordings.form_of(self.name, sample, self.form):
+                self.form = form
+                yield from self._recordings.read(self.name, form, chunks, self.notes)
+                return
             if self.form is None:
                 self.form, chunks = _detect(chunks, allow_text=True)
             ends = Ends()

@@ -73,7 +73,7 @@ def write_stream(batches: Iterable[Columns], file: BinaryIO, file_format: str) -
                 text, include_header=not index, datetime_format=_UTC_TEXT, float_scientific=False
             )
         else:
-            frame.with_columns(pl.col("utc").dt.strftime(_UTC_TEXT)).write_ndjson(text)
+            frame.with_columns(pl.col("^utc$").dt.strftime(_UTC_TEXT)).write_ndjson(text)
         file.write(text.getbuffer())
 
 
