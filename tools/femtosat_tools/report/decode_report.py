@@ -1,4 +1,4 @@
-"""report.html for a decode, from records and housekeeping alone."""
+"""report.html for a decode, from what was received alone."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -18,6 +18,7 @@ from femtosat_tools.report import measurements
 from femtosat_tools.report.density import USED_COLUMNS, assumptions, density, retrieve
 from femtosat_tools.report.ground_track import ground_track
 from femtosat_tools.report.page import Page
+from femtosat_tools.report.recordings import recordings
 from femtosat_tools.report.series import MEASURED, TimeAxis, Trace
 from femtosat_tools.report.style import COLOURS, GREY, INK, PINK, legend
 from femtosat_tools.report.timeline import Row, timeline
@@ -49,6 +50,9 @@ def decode_report(tables: Tables) -> Page:
     _accounting(page, summary, len(counts))
     if latest:
         _health(page, latest)
+    recordings(page, tables.recordings)
+    if not summary.packets and not summary.open_pages:
+        return page
     page.heading("Measurements")
     if len(plotted) < len(counts):
         page.paragraph(f"The plots show the {len(plotted)} satellites with the most records.")
@@ -70,7 +74,7 @@ def _verdict(page: Page, summary: Summary) -> None:
     cautions += [f"Note: {note}" for note in summary.notes[:_MAX_LISTED]]
     headline = f"Decoded {summary.records:,} record{'' if summary.records == 1 else 's'}"
     if not summary.records:
-        headline = "Decoded housekeeping, but no records"
+        headline = "Decoded housekeeping, but no records" if summary.packets else "Decoded nothing"
     elif not cautions:
         headline += ", with no gaps"
     origin = "A capture does not say whether the devices were real or emulated."
