@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from femtosat_tools.cli import export_sigmf
 from femtosat_tools.cli.options import add_bench, add_force, positive_number, whole_number
 from femtosat_tools.outputs import check_output_file, replacing
 
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="the deviation that the radio's WDS header sets (default: half the bit rate)",
     )
+    export_sigmf.add_target(choices)
 
 
 def run(args: argparse.Namespace) -> int:
