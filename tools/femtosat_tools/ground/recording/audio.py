@@ -7,7 +7,6 @@ same reason the audio says nothing of Eb/N0, the carrier or the deviation.
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from femtosat_tools.ground.arrays import Array
 from femtosat_tools.ground.recording.burst import LEAD_SYMBOLS, Measured
@@ -30,21 +29,29 @@ _SYMBOLS = np.arange(FRAME_SYMBOLS)
 def levels_of(audio: Reals) -> Reals:
     """For the search: each symbol's mean, less the carrier's offset, and scaled to about 1."""
     span = _LEVEL_SYMBOLS * STEPS_PER_SYMBOL
-    means = uniform_filter1d(audio, STEPS_PER_SYMBOL, origin=-(STEPS_PER_SYMBOL // 2))
-    means -= uniform_filter1d(means, span)
-    levels: Array = means / (np.abs(uniform_filter1d(np.abs(means), span)) + 1e-30)
+    means = np.roll(_smoothed(audio, STEPS_PER_SYMBOL), -(STEPS_PER_SYMBOL // 2))
+    means -= _smoothed(means, span)
+    levels: Array = means / (np.abs(_smoothed(np.abs(means), span)) + 1e-30)
     return np.clip(levels, -1, 1, dtype=np.float32)
+
+
+def _smoothed(values: Array, span: int) -> Array:
+    padded = np.pad(values, (span // 2 + 1, (span - 1) // 2), "edge")
+    sums: Array = padded.cumsum(dtype=float)
+    return (sums[span:] - sums[:-span]) / span
 
 
 class AudioBurst:
     """Offers what `Burst` does."""
+
+    is_settled = True
 
     def __init__(self, cut: Reals, sighting: Sighting) -> None:
         low, high = np.percentile(cut, [20, 80])
         scaled = (cut - (low + high) / 2) / ((high - low) / 2 + 1e-30)
         # Noise makes a discriminator click, and a click would outweigh the rest of its symbol.
         upright = scaled.clip(-_CLICK, _CLICK) * (-1 if sighting.inverted else 1)
-        self._audio = uniform_filter1d(upright, STEPS_PER_SYMBOL - 1)
+        self._audio = _smoothed(upright, STEPS_PER_SYMBOL - 1)
         self._start, clock_error = self._widest_eye()
         middles = self._start + (_SYMBOLS + 0.5) * (1 + clock_error)
         self._taps = np.vstack([self._at(middles + _TAPS[:, None]), np.ones(FRAME_SYMBOLS)]).T
@@ -53,6 +60,9 @@ class AudioBurst:
         self.likeness = float(known @ KNOWN_SYMBOLS) ** 2 / (len(known) * known @ known + 1e-30)
 
     def detect(self, span: int) -> Reals:
+        return self._ratios.astype(np.float32)
+
+    def ratios(self) -> Reals:
         return self._ratios.astype(np.float32)
 
     def fit(self, symbols: Reals) -> None:

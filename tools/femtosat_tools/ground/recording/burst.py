@@ -6,12 +6,11 @@ Time is in symbols, and frequency in turns a symbol.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from numpy import fft
 
 from femtosat_firmware.frame import FRAME_BYTES, MARKER
 from femtosat_tools.ground.arrays import Array
@@ -35,13 +34,17 @@ CUT_SYMBOLS = 2160
 
 _OVERSAMPLING = 2  # Enough for straight lines between samples.
 _TRIED_STARTS = np.arange(-3, 4, dtype=np.float32) / 8
-_TRIED_CARRIERS = 128
+_TRIED_CARRIERS = 96
 _INDEX_STEP = 0.06
 _BLURS = blur_of(3), blur_of(0.22)
 _MAX_CLOCK_ERROR = 1e-3
 _ON_A_TONE = 0.02
 _FADED = 0.25
+_SPARE_SYMBOLS = 3
+_SETTLED = 0.1
 _MIDDLE = FRAME_SYMBOLS / 2
+_TIMES = np.arange(FRAME_SYMBOLS, dtype=np.float32) + 0.5
+_ALONG = _TIMES / _MIDDLE - 1
 
 
 class Measured(NamedTuple):
@@ -62,29 +65,34 @@ class Burst:
         self._start = self._carrier = self._drift = self._clock_error = 0.0
         self._index, self._blur = index, USUAL_BLUR
         self._eb_n0 = 1.0
+        self._frame: Complexes | None = None
+        self.is_settled = False
+        """Whether the last fit started near enough to the truth to measure the noise."""
         self._spike_at = self._sign * (spike_at - self._centre_bin / CUT_SYMBOLS)
         self.likeness = self._acquire()
         """From 0 to 1, how steadily the marker matches."""
         self._fit_spike(symbols_of(MARKER))
 
     def detect(self, span: int) -> Reals:
-        """Each symbol's log-likelihood ratio, from every pattern of the `span` symbols around it.
+        """Above zero for a 1: the best match among all patterns of the `span` symbols around it."""
+        side = span // 2
+        by_symbol = np.ascontiguousarray(self._by_symbol().T)[:, _SPARE_SYMBOLS - side :]
+        windows = np.concatenate([by_symbol[:, n : n + FRAME_SYMBOLS] for n in range(span)])
+        model = round(self._index, 2), round(self._blur, 2) or _BLURS[0], self._per_symbol
+        matches = np.abs(_patterns(span, *model) @ windows)
+        self._span, self._matches = span, matches.reshape(2, -1, FRAME_SYMBOLS).max(axis=1)
+        votes: Reals = self._matches[1] - self._matches[0]
+        return votes
 
-        Only their signs are right until `fit` has measured the noise.
-        """
-        side, length = span // 2, span * self._per_symbol
-        samples = self._aligned(self._times(-side, FRAME_SYMBOLS + side))
-        windows = sliding_window_view(samples, length)[:: self._per_symbol]
-        paths = travel(_patterns(span), self._blur, self._per_symbol)
-        matches = np.abs(phasor(-np.pi * self._index * paths) @ np.ascontiguousarray(windows.T))
-        low, high = matches.reshape(1 << side, 2, 1 << side, -1).max(axis=0).max(axis=1) ** 2
-
-        best = np.maximum(low, high).reshape(FRAME_BYTES, 8).mean(axis=1)
+    def ratios(self) -> Reals:
+        """The last detection, as log-likelihood ratios."""
+        low, high = self._matches**2
+        best = _row_means(np.maximum(low, high).reshape(FRAME_BYTES, 8))[:, 0]
         usual = _median(best) + 1e-30
-        ratios: Reals = (high - low) * (span * self._eb_n0 / usual)
         # A fade says nothing, and a crash of interference is loud but no surer for that.
-        loudness = power(samples[side * self._per_symbol : -side * self._per_symbol])
-        ratios *= ((best > _FADED * usual) * _quieting(loudness) ** 2).repeat(8)
+        loudness = power(self._by_symbol()[_SPARE_SYMBOLS:-_SPARE_SYMBOLS])
+        weights = (best > _FADED * usual) * _quieting(loudness) ** 2
+        ratios: Reals = (high - low) / usual * self._span * self._eb_n0 * weights.repeat(8)
         return ratios
 
     def fit(self, symbols: Reals) -> None:
@@ -93,24 +101,35 @@ class Burst:
         Each byte may have any phase, so that a wrong symbol or a noisy oscillator spoils little.
         """
         self._fit_spike(symbols)
-        times = self._times(0, FRAME_SYMBOLS)
-        path = travel(symbols, self._blur, self._per_symbol)
-        left = self._aligned(times) * phasor(-np.pi * self._index * path)
-        left = left.reshape(FRAME_BYTES, -1) * _quieting(power(left))[:, None]
+        path = travel(symbols, self._blur, self._per_symbol).reshape(FRAME_SYMBOLS, -1)
+        left = self._by_symbol()[_SPARE_SYMBOLS:-_SPARE_SYMBOLS] * phasor(
+            -np.pi * self._index * path
+        )
+        left = _row_means(left).reshape(FRAME_BYTES, 8)
+        left *= _quieting(power(left))[:, None]
         means = _row_means(left)
-        self._measure_noise(left, means)
+        errors = left * means.conj()
+        self._measure_noise(errors.real, np.abs(means))
 
-        tone = np.gradient(path) * self._per_symbol
-        along = times / _MIDDLE - 1
-        bend = np.gradient(tone) * self._per_symbol
-        effects = np.stack([times, times * along, path, tone, tone * along, bend])
-        by_byte = effects.reshape(len(effects), FRAME_BYTES, -1)
+        # How the phase of each symbol moves with each number in the model.
+        tone = (path[:, -1] - path[:, 0]) / (1 - 1 / self._per_symbol)
+        bend = np.convolve(symbols, np.float32([0.5, 0, -0.5]), "same")
+        effects = np.array(
+            [_TIMES, _TIMES * _ALONG, _row_means(path)[:, 0], tone, tone * _ALONG, bend]
+        )
+        by_byte = effects.reshape(len(effects), FRAME_BYTES, 8)
         by_byte -= _row_means(by_byte)
-        normal = (by_byte * power(means)).reshape(effects.shape) @ effects.T
-        pull = effects @ (left * means.conj()).imag.ravel()
-        step = np.linalg.lstsq(normal.astype(float), pull, rcond=1e-9)[0] / np.pi
-        carrier, drift, index, lead, gaining, blur = step.tolist()
+        weights = power(means).repeat(8)
+        normal = (effects * weights) @ effects.T
+        pull = effects @ errors.imag.ravel()
+        total = float(weights.sum()) + 1e-20
+        step = np.linalg.solve(normal / total + 1e-6 * np.eye(len(pull)), pull / total)
+        carrier, drift, index, lead, gaining, blur = (step / np.pi).tolist()
+        misfit = float(step @ pull) / total  # The variance in phase that this step takes away.
+        self._eb_n0 *= 1 + min(misfit, _SETTLED)
+        self.is_settled = misfit * math.sqrt(self._eb_n0) < _SETTLED
 
+        self._frame = None
         self._carrier += (carrier - drift) / 2
         self._drift += drift / _MIDDLE
         self._start -= _within((lead - gaining) / self._index, -0.5, 0.5)
@@ -127,16 +146,23 @@ class Burst:
     def _baseband(self, cut: Complexes) -> Complexes:
         """The band around the carrier, upright, at a level that cannot overflow."""
         half = CUT_SYMBOLS * self._per_symbol // 2
-        band = np.roll(fft.fft(cut), half - self._centre_bin)[: 2 * half]
+        band = np.roll(fft.fft(cut, norm="ortho"), half - self._centre_bin)[: 2 * half]
         band *= _sharpening(half) / (np.abs(band).max() + 1e-30)
         spectrum = np.zeros(2 * half * _OVERSAMPLING, np.complex64)
         spectrum[:half], spectrum[-half:] = band[half:], band[:half]
-        samples: Complexes = fft.ifft(spectrum, norm="ortho", overwrite_x=True)
+        samples: Complexes = fft.ifft(spectrum, norm="ortho")
         return samples if self._sign > 0 else samples.conj()
 
     def _times(self, first: int, end: int) -> Reals:
         counts = np.arange(first * self._per_symbol, end * self._per_symbol, dtype=np.float32)
         return (counts + 0.5) / self._per_symbol
+
+    def _by_symbol(self) -> Complexes:
+        """The frame and a few symbols to spare, a row for each."""
+        if self._frame is None:
+            times = self._times(-_SPARE_SYMBOLS, FRAME_SYMBOLS + _SPARE_SYMBOLS)
+            self._frame = self._aligned(times).reshape(-1, self._per_symbol)
+        return self._frame
 
     def _aligned(self, times: Array, baseband: Complexes | None = None) -> Complexes:
         """The signal at these times by the transmitter's clock, with the carrier taken out."""
@@ -155,8 +181,10 @@ class Burst:
         indices, markers = _markers(self._index, self._per_symbol)
         heard = self._aligned(self._times(0, MARKER_SYMBOLS) + _TRIED_STARTS[:, None])
         by_symbol = heard.reshape(len(heard), MARKER_SYMBOLS, -1).transpose(1, 0, 2) @ markers
-        matches = np.abs(fft.fft(by_symbol, _TRIED_CARRIERS, axis=0))
-        carrier, start, index = np.unravel_index(matches.argmax(), matches.shape)
+        matches = np.abs(_carriers() @ by_symbol.reshape(MARKER_SYMBOLS, -1))
+        carrier, start, index = np.unravel_index(
+            matches.argmax(), (_TRIED_CARRIERS, *by_symbol.shape[1:])
+        )
         self._carrier = float(fft.fftfreq(_TRIED_CARRIERS)[carrier])
         self._start, self._index = float(_TRIED_STARTS[start]), float(indices[index])
         most = MARKER_SYMBOLS * float(power(by_symbol[:, start, index]).sum())
@@ -174,22 +202,28 @@ class Burst:
         shape -= _row_means(shape)
         found = np.vdot(shape, self._aligned(times) * unwind) / (power(shape).sum() + 1)
         self._samples -= found * spike
+        self._frame = None
 
-    def _measure_noise(self, left: Complexes, means: Complexes) -> None:
+    def _measure_noise(self, in_phase: Reals, levels: Reals) -> None:
         """From the scatter in amplitude, which a slightly wrong model hardly changes."""
-        levels = np.abs(means)
         present = levels[:, 0] ** 2 >= _FADED * _median(levels[:, 0]) ** 2
-        by_symbol = _row_means(left.reshape(FRAME_BYTES, 8, -1))[..., 0]
-        scatter = (by_symbol * means.conj()).real / (levels + 1e-30) - levels
-        # Half of the noise is along the signal, and one part in eight went into the mean.
-        noise = 2 * float(np.mean(scatter[present] ** 2)) * 8 / 7 + 1e-30
-        self._eb_n0 = max(float(np.mean(levels[present] ** 2)) / noise - 1 / 8, 0.1)
+        scatter = (in_phase / (levels + 1e-30) - levels)[present].ravel()
+        signal = levels[present, 0]
+        # Half of the noise is along the signal, and one part in eight went into the byte's mean.
+        noise = 2 * float(scatter @ scatter) / 7 + 1e-30
+        self._eb_n0 = max(float(signal @ signal) / noise - 1 / 8, 0.1)
+
+
+@lru_cache(maxsize=256)
+def _patterns(span: int, index: float, blur: float, per_symbol: int) -> Complexes:
+    """The conjugate of each run of `span` symbols; first those with a 0 in the middle."""
+    bits = np.arange(1 << span)[:, None] >> np.roll(np.arange(span), span // 2 + 1) & 1
+    return phasor(-np.pi * index * travel((2 * bits - 1).astype(np.float32), blur, per_symbol))
 
 
 @cache
-def _patterns(span: int) -> Reals:
-    bits = np.arange(1 << span)[:, None] >> np.arange(span) & 1
-    return (2 * bits - 1).astype(np.float32)
+def _carriers() -> Complexes:
+    return phasor(-2 * np.pi * np.outer(fft.fftfreq(_TRIED_CARRIERS), np.arange(MARKER_SYMBOLS)))
 
 
 @cache

@@ -1,11 +1,10 @@
 """The shape of the signal. Time is in symbols, and a symbol is +1 for the high tone or -1."""
 
 import math
+from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from femtosat_firmware.frame import FRAME_BYTES, MARKER, RANDOMISER
 from femtosat_firmware.packet import MAX_SATELLITE, SEQUENCE_MODULUS, Header, Kind
@@ -48,16 +47,13 @@ def travel(symbols: Reals, blur: float, per_symbol: int) -> Reals:
 
     The last axis of `symbols` is time, and it grows `per_symbol` times longer.
     """
-    sigma = math.sqrt(blur)
-    times = (np.arange(per_symbol) + 0.5) / per_symbol - _NEIGHBOURS[:, None]
-    shares = sigma * (_soft_ramp(times / sigma) - _soft_ramp((times - 1) / sigma))
-    shares -= _NEIGHBOURS[:, None] < 0  # The running sum has counted these in full.
-    reach = len(_NEIGHBOURS) // 2
-    padded = np.zeros((*symbols.shape[:-1], symbols.shape[-1] + 2 * reach), np.float32)
-    padded[..., reach:-reach] = symbols
-    around = np.ascontiguousarray(sliding_window_view(padded, len(_NEIGHBOURS), axis=-1))
-    result: Reals = around @ shares.astype(np.float32)
-    result += (symbols.cumsum(axis=-1) - symbols)[..., None]
+    count, reach = symbols.shape[-1], len(_NEIGHBOURS) // 2
+    terms = np.zeros((len(_NEIGHBOURS) + 1, *symbols.shape[:-1], count + 2 * reach), np.float32)
+    for n in range(len(_NEIGHBOURS)):
+        terms[n, ..., 2 * reach - n :][..., :count] = symbols
+    terms[-1, ..., reach:-reach] = symbols.cumsum(axis=-1)
+    by_symbol = terms[..., reach:-reach].reshape(len(terms), -1).T
+    result: Reals = by_symbol @ _shares(round(blur, 3), per_symbol)
     return result.reshape(*symbols.shape[:-1], -1)
 
 
@@ -75,7 +71,17 @@ def power(samples: Array) -> Reals:
     return result
 
 
-def _soft_ramp(x: Array) -> Array:
+@cache
+def _shares(blur: float, per_symbol: int) -> Reals:
+    """What each neighbour, and last the running sum, adds to each of a symbol's samples."""
+    sigma = math.sqrt(blur)
+    times = (np.arange(per_symbol) + 0.5) / per_symbol - _NEIGHBOURS[:, None]
+    shares = sigma * (_soft_ramp(times / sigma) - _soft_ramp((times - 1) / sigma))
+    shares -= _NEIGHBOURS[:, None] <= 0  # The running sum has counted these in full.
+    return np.vstack([shares, np.ones(per_symbol)]).astype(np.float32)
+
+
+@np.vectorize
+def _soft_ramp(x: float) -> float:
     """The second integral of the normal distribution."""
-    ramp: Array = x * ndtr(x) + np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
-    return ramp
+    return x * math.erfc(-x / math.sqrt(2)) / 2 + math.exp(-x * x / 2) / math.sqrt(2 * math.pi)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from femtosat_tools.ground.arrays import Array
 from femtosat_tools.ground.recording.gfsk import power
@@ -34,7 +34,7 @@ class Overview:
         rows = int(np.clip(_MOMENT_S * self._sample_rate / _ROW_SAMPLES, *_MOMENT_ROWS))
         for block in blocks(pieces, rows * _ROW_SAMPLES):
             if whole := len(block) - len(block) % _ROW_SAMPLES:
-                spectra = power(fft.fft(block[:whole].reshape(-1, BINS) * _WINDOW))
+                spectra = power(fft.fft(block[:whole].reshape(-1, BINS) * _WINDOW, norm="ortho"))
                 self._add(spectra.reshape(-1, _SPECTRA_IN_A_ROW, BINS).mean(axis=1))
                 if len(block) >= len(self.moment):
                     self._compare(block, spectra.mean(axis=0, dtype=float))

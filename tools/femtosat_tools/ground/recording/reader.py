@@ -12,7 +12,6 @@ from femtosat_tools.ground.arrays import Array, Columns
 from femtosat_tools.ground.frames import Frames
 from femtosat_tools.ground.recording import sigmf_files
 from femtosat_tools.ground.recording.copies import Copies
-from femtosat_tools.ground.recording.diagnosis import diagnose
 from femtosat_tools.ground.recording.gfsk import FRAME_SYMBOLS
 from femtosat_tools.ground.recording.overview import Overview
 from femtosat_tools.ground.recording.receiver import Receiver
@@ -103,6 +102,8 @@ class Reader:
         if tally.samples / self._sample_rate < FRAME_SYMBOLS / self._tuning.bit_rate:
             seen = f"its {tally.samples:,} samples are too few for one"
         else:
+            from femtosat_tools.ground.recording.diagnosis import diagnose  # It needs scipy.
+
             seen = diagnose(self._overview.moment, self._sample_rate, self._tuning)
         found = f"{name}, read as {self._form}, holds no frames"
         self._notes.insert(0, f"{found}: {'; '.join([*flaws, seen])}")

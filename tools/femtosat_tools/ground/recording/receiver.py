@@ -28,10 +28,12 @@ from femtosat_tools.ground.recording.search import (
 )
 from femtosat_tools.ground.recording.tuning import SEARCH_HZ, Tuning
 
-_BLOCK_SAMPLES = 1 << 18
+_BLOCK_SAMPLES = 1 << 19
 _SEARCH_OVERRUN_SYMBOLS = 128
 _SPANS = 5, 5, 7
 """Symbols to detect over in each round. Only frames that have not yet decoded go round again."""
+_STRONG_SPAN, _STRONG_LIKENESS = 3, 0.91
+"""Above about 10 dB, this is enough for the first round."""
 _MIN_LIKENESS = 0.4
 _CREDIBLE_LIKENESS = 0.55
 _CREDIBLE_ERRORS = 7
@@ -120,7 +122,8 @@ def _demodulate(bursts: tuple[Burst | AudioBurst, ...]) -> tuple[Frames, Reals, 
     rows = np.arange(len(bursts))
     for allowance, span in zip((2, 1.5, 1), _SPANS, strict=True):
         for row in rows:
-            ratios[row] = bursts[row].detect(span)
+            is_easy = allowance == 2 and bursts[row].likeness > _STRONG_LIKENESS
+            ratios[row] = bursts[row].detect(_STRONG_SPAN if is_easy else span)
         tried = check_codewords(_hard_words(ratios[rows]), RANDOMISED)
         frames.words[rows], frames.trust[rows] = tried.words, tried.trust
         frames.repairs[rows] = tried.repairs
@@ -131,15 +134,17 @@ def _demodulate(bursts: tuple[Burst | AudioBurst, ...]) -> tuple[Frames, Reals, 
         if not len(rows):
             break
 
+    for row in rows:
+        ratios[row] = bursts[row].ratios()
     words, solved = soft.repair(soft.quantised(ratios[rows, MARKER_SYMBOLS:] * _DERANDOMISER))
     mended = rows[solved]
     frames.repairs[mended] = np.count_nonzero(words[solved] != frames.words[mended], axis=1)
     frames.words[mended], frames.trust[mended] = words[solved], Trust.PARITY
 
     real = ~frames.failed
-    # Once more, so that the noise is measured on a settled fit.
     for row in np.flatnonzero(real).tolist():
-        bursts[row].fit(_symbols(frames, ratios, row))
+        if row in mended or not bursts[row].is_settled:
+            bursts[row].fit(_symbols(frames, ratios, row))
     real[[row for row in rows if bursts[row].likeness >= _CREDIBLE_LIKENESS]] = True
     return frames, ratios, real
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from femtosat_tools.ground.arrays import Array
 from femtosat_tools.ground.recording.gfsk import phasor
@@ -72,13 +72,13 @@ def resampled(pieces: Iterable[Array], ratio: Fraction) -> Iterator[Array]:
         return
     up, down = ratio.as_integer_ratio()
     margin = math.ceil(_SETTLING_SAMPLES / min(up, down))
-    units = fft.next_fast_len(max(8 * margin, _BLOCK_SAMPLES // max(up, down)))
+    units = 1 << max(8 * margin - 1, _BLOCK_SAMPLES // max(up, down) // 2).bit_length()
     half = units * min(up, down) // 2
     bins = np.arange(-half + 1, half)
     edge = np.clip((half - np.abs(bins)) / (_ROLL_OFF * half), 0, 1)
-    gains = (np.sin(np.pi / 2 * edge) ** 2).astype(np.float32)
+    gains = (math.sqrt(ratio) * np.sin(np.pi / 2 * edge) ** 2).astype(np.float32)
     for block in blocks(pieces, (units - 2 * margin) * down, margin * down, margin * down):
         spectrum = np.zeros(units * up, np.complex64)
-        spectrum[bins] = fft.fft(block, units * down, norm="forward")[bins] * gains
+        spectrum[bins] = fft.fft(block, units * down, norm="ortho")[bins] * gains
         end = math.ceil(len(block) * ratio) - margin * up
-        yield fft.ifft(spectrum, norm="forward", overwrite_x=True)[margin * up : end]
+        yield fft.ifft(spectrum, norm="ortho")[margin * up : end]

@@ -55,7 +55,7 @@ class Session:
     def read(
         self, name: str, form: str, chunks: Iterable[bytes], notes: list[str]
     ) -> Iterator[Frames]:
-        from femtosat_tools.ground.recording.copies import Copies  # scipy is slow to import.
+        from femtosat_tools.ground.recording.copies import Copies
         from femtosat_tools.ground.recording.reader import Reader
 
         if name.endswith(_PAIR):  # `pass.sigmf-*` names one recording twice.

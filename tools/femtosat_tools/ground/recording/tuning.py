@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from femtosat_drivers.errors import InputError
-from femtosat_hil.devices.radio.table import Radio
 
+BIT_RATE = 58_000.0
 SEARCH_HZ = 50_000.0
 """How far either way from `offset_hz` the carrier is looked for."""
 
@@ -31,7 +31,7 @@ class Tuning:
         offset_hz: float = 0.0,
     ) -> "Tuning":
         """Checks the settings, and fills in our radio's."""
-        bit_rate = Radio().bit_rate if bit_rate is None else bit_rate
+        bit_rate = BIT_RATE if bit_rate is None else bit_rate
         deviation_hz = bit_rate / 2 if deviation_hz is None else deviation_hz
         if not _BIT_RATES[0] <= bit_rate <= _BIT_RATES[1]:
             raise InputError(
