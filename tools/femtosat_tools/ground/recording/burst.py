@@ -89,10 +89,10 @@ class Burst:
         low, high = self._matches**2
         best = _row_means(np.maximum(low, high).reshape(FRAME_BYTES, 8))[:, 0]
         usual = _median(best) + 1e-30
-        # A fade says nothing, and a crash of interference is loud but no surer for that.
+        # A fade says nothing, and nor does a crash of interference, loud though it is.
         loudness = power(self._by_symbol()[_SPARE_SYMBOLS:-_SPARE_SYMBOLS])
-        weights = (best > _FADED * usual) * _quieting(loudness) ** 2
-        ratios: Reals = (high - low) / usual * self._span * self._eb_n0 * weights.repeat(8)
+        is_clear = (best > _FADED * usual) & (_quieting(loudness) == 1)
+        ratios: Reals = (high - low) / usual * self._span * self._eb_n0 * is_clear.repeat(8)
         return ratios
 
     def fit(self, symbols: Reals) -> None:
@@ -127,7 +127,7 @@ class Burst:
         carrier, drift, index, lead, gaining, blur = (step / np.pi).tolist()
         misfit = float(step @ pull) / total  # The variance in phase that this step takes away.
         self._eb_n0 *= 1 + min(misfit, _SETTLED)
-        self.is_settled = misfit * math.sqrt(self._eb_n0) < _SETTLED
+        self.is_settled = misfit * math.sqrt(self._eb_n0) < _SETTLED and misfit * self._eb_n0 < 1
 
         self._frame = None
         self._carrier += (carrier - drift) / 2

@@ -1,7 +1,7 @@
 """Turns a stream of samples into frames, a block at a time."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +30,21 @@ from femtosat_tools.ground.recording.tuning import SEARCH_HZ, Tuning
 
 _BLOCK_SAMPLES = 1 << 19
 _SEARCH_OVERRUN_SYMBOLS = 128
-_SPANS = 5, 5, 7
-"""Symbols to detect over in each round. Only frames that have not yet decoded go round again."""
-_STRONG_SPAN, _STRONG_LIKENESS = 3, 0.91
-"""Above about 10 dB, this is enough for the first round."""
-_MIN_LIKENESS = 0.4
-_CREDIBLE_LIKENESS = 0.55
-_CREDIBLE_ERRORS = 7
+_MIN_LIKENESS, _CREDIBLE_LIKENESS = 0.4, 0.55
+_STRONG_LIKENESS = 0.91  # About 10 dB.
+_MAX_FITS = 4
 _DERANDOMISER = -symbols_of(RANDOMISED.tobytes())
+
+
+class _Attempt(NamedTuple):
+    span: int
+    """How many symbols to detect over. Each two more cost four times as much."""
+    span_if_strong: int
+    max_known_errors: int
+    """With more wrong in the marker and header, a burst that fails is taken for no frame."""
+
+
+_ATTEMPTS = _Attempt(5, 3, 14), _Attempt(5, 5, 10), _Attempt(7, 7, 7)
 
 
 class Heard(NamedTuple):
@@ -69,11 +76,11 @@ class Receiver:
         for number, block in enumerate(resample.blocks(pieces, size, lead, cut)):
             if found := list(self._bursts(block, lead, cut)):
                 sightings, bursts = zip(*found, strict=True)
-                frames, ratios, real = _demodulate(bursts)
+                frames, decisions, real = _demodulate(bursts)
                 measurements = self._measurements(number * size - lead, sightings, bursts)
                 yield Heard(
                     frames[real],
-                    soft.quantised(ratios[real, MARKER_SYMBOLS:] * _DERANDOMISER),
+                    decisions[real],
                     {name: column[real] for name, column in measurements.items()},
                 )
 
@@ -115,51 +122,52 @@ class Receiver:
         }
 
 
-def _demodulate(bursts: tuple[Burst | AudioBurst, ...]) -> tuple[Frames, Reals, Mask]:
-    """Each burst's frame and log-likelihood ratios, and whether it really was a frame."""
-    ratios = np.zeros((len(bursts), FRAME_SYMBOLS), np.float32)
-    frames = Frames.of(_hard_words(ratios), Trust.NONE)
+def _demodulate(bursts: Sequence[Burst | AudioBurst]) -> tuple[Frames, soft.Soft, Mask]:
+    """Each burst's frame, its soft decisions if it failed, and whether it really was a frame."""
+    votes = np.zeros((len(bursts), FRAME_SYMBOLS), np.float32)
+    frames = Frames.of(_hard_words(votes), Trust.NONE)
     rows = np.arange(len(bursts))
-    for allowance, span in zip((2, 1.5, 1), _SPANS, strict=True):
+    for attempt in _ATTEMPTS:
         for row in rows:
-            is_easy = allowance == 2 and bursts[row].likeness > _STRONG_LIKENESS
-            ratios[row] = bursts[row].detect(_STRONG_SPAN if is_easy else span)
-        tried = check_codewords(_hard_words(ratios[rows]), RANDOMISED)
+            is_strong = bursts[row].likeness > _STRONG_LIKENESS
+            votes[row] = bursts[row].detect(attempt.span_if_strong if is_strong else attempt.span)
+        tried = check_codewords(_hard_words(votes[rows]), RANDOMISED)
         frames.words[rows], frames.trust[rows] = tried.words, tried.trust
         frames.repairs[rows] = tried.repairs
-        hopeful = _known_errors(ratios[rows]) <= allowance * _CREDIBLE_ERRORS
-        for row in rows[hopeful | ~tried.failed]:
-            bursts[row].fit(_symbols(frames, ratios, row))
-        rows = rows[hopeful & tried.failed]
+        rows = rows[tried.failed & (_known_errors(votes[rows]) <= attempt.max_known_errors)]
         if not len(rows):
             break
+        for row in rows:
+            bursts[row].fit(np.copysign(np.float32(1), votes[row]))
 
+    decisions = np.zeros((len(bursts), FRAME_SYMBOLS - MARKER_SYMBOLS), np.int8)
     for row in rows:
-        ratios[row] = bursts[row].ratios()
-    words, solved = soft.repair(soft.quantised(ratios[rows, MARKER_SYMBOLS:] * _DERANDOMISER))
+        decisions[row] = soft.quantised(bursts[row].ratios()[MARKER_SYMBOLS:] * _DERANDOMISER)
+    words, solved = soft.repair(decisions[rows])
     mended = rows[solved]
     frames.repairs[mended] = np.count_nonzero(words[solved] != frames.words[mended], axis=1)
     frames.words[mended], frames.trust[mended] = words[solved], Trust.PARITY
 
     real = ~frames.failed
-    for row in np.flatnonzero(real).tolist():
-        if row in mended or not bursts[row].is_settled:
-            bursts[row].fit(_symbols(frames, ratios, row))
+    for row in np.flatnonzero(real):
+        _settle(bursts[row], frames.words[row])
     real[[row for row in rows if bursts[row].likeness >= _CREDIBLE_LIKENESS]] = True
-    return frames, ratios, real
+    return frames, decisions, real
 
 
-def _hard_words(ratios: Reals) -> Bytes:
-    return np.packbits(ratios[:, MARKER_SYMBOLS:] > 0, axis=1)
+def _settle(burst: Burst | AudioBurst, word: Bytes) -> None:
+    """Now that what was sent is known, fit to it until the measurements hold."""
+    sent = symbols_of(MARKER + (word ^ RANDOMISED).tobytes())
+    for _ in range(_MAX_FITS):
+        burst.fit(sent)
+        if burst.is_settled:
+            return
 
 
-def _known_errors(ratios: Reals) -> Array:
-    errors: Array = np.count_nonzero(ratios[:, KNOWN_PLACES] * KNOWN_SYMBOLS <= 0, axis=1)
+def _hard_words(votes: Reals) -> Bytes:
+    return np.packbits(votes[:, MARKER_SYMBOLS:] > 0, axis=1)
+
+
+def _known_errors(votes: Reals) -> Array:
+    errors: Array = np.count_nonzero(votes[:, KNOWN_PLACES] * KNOWN_SYMBOLS <= 0, axis=1)
     return errors
-
-
-def _symbols(frames: Frames, ratios: Reals, row: int) -> Reals:
-    """The best knowledge of what was sent."""
-    if frames.trust[row] == Trust.NONE:
-        return np.where(ratios[row] > 0, 1, -1).astype(np.float32)
-    return symbols_of(MARKER + (frames.words[row] ^ RANDOMISED).tobytes())
