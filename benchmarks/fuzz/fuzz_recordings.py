@@ -20,7 +20,7 @@ import atheris
 with atheris.instrument_imports(include=["femtosat_tools"]):
     from femtosat_drivers.errors import InputError
     from femtosat_tools.ground import decode
-    from femtosat_tools.ground.recording import diagnosis, reader  # noqa: F401
+    from femtosat_tools.ground.recording import diagnosis, reader, sigmf_files  # noqa: F401
     from femtosat_tools.ground.recording.samples import HEADERLESS
 
 SCRATCH = tempfile.TemporaryDirectory()

@@ -32,13 +32,14 @@ def levels_of(audio: Reals) -> Reals:
     means = np.roll(_smoothed(audio, STEPS_PER_SYMBOL), -(STEPS_PER_SYMBOL // 2))
     means -= _smoothed(means, span)
     levels: Array = means / (np.abs(_smoothed(np.abs(means), span)) + 1e-30)
-    return np.clip(levels, -1, 1, dtype=np.float32)
+    return levels.clip(-1, 1).astype(np.float32)
 
 
 def _smoothed(values: Array, span: int) -> Array:
     padded = np.pad(values, (span // 2 + 1, (span - 1) // 2), "edge")
-    sums: Array = padded.cumsum(dtype=float)
-    return (sums[span:] - sums[:-span]) / span
+    sums = padded.cumsum(dtype=float)
+    means: Array = (sums[span:] - sums[:-span]) / span
+    return means
 
 
 class AudioBurst:

@@ -38,7 +38,8 @@ _TRIED_CARRIERS = 96
 _INDEX_STEP = 0.06
 _BLURS = blur_of(3), blur_of(0.22)
 _MAX_CLOCK_ERROR = 1e-3
-_ON_A_TONE = 0.02
+_ON_A_LINE = 0.02
+_CLEAN = 0.95  # The marker's likeness at about 13 dB.
 _FADED = 0.25
 _SPARE_SYMBOLS = 3
 _SETTLED = 0.1
@@ -64,14 +65,16 @@ class Burst:
         self._samples = self._baseband(cut)
         self._start = self._carrier = self._drift = self._clock_error = 0.0
         self._index, self._blur = index, USUAL_BLUR
-        self._eb_n0 = 1.0
+        self._eb_n0, self._spike = 1.0, 0j
         self._frame: Complexes | None = None
         self.is_settled = False
         """Whether the last fit started near enough to the truth to measure the noise."""
         self._spike_at = self._sign * (spike_at - self._centre_bin / CUT_SYMBOLS)
         self.likeness = self._acquire()
         """From 0 to 1, how steadily the marker matches."""
-        self._fit_spike(symbols_of(MARKER))
+        if self._spike_is_on(self._index / 2):
+            path = travel(symbols_of(MARKER), self._blur, self._per_symbol)
+            self._fit_spike(phasor(-np.pi * self._index * path).reshape(MARKER_SYMBOLS, -1))
 
     def detect(self, span: int) -> Reals:
         """Above zero for a 1: the best match among all patterns of the `span` symbols around it."""
@@ -100,11 +103,12 @@ class Burst:
 
         Each byte may have any phase, so that a wrong symbol or a noisy oscillator spoils little.
         """
-        self._fit_spike(symbols)
         path = travel(symbols, self._blur, self._per_symbol).reshape(FRAME_SYMBOLS, -1)
-        left = self._by_symbol()[_SPARE_SYMBOLS:-_SPARE_SYMBOLS] * phasor(
-            -np.pi * self._index * path
-        )
+        unwind = phasor(-np.pi * self._index * path)
+        # The carrier's own line is faint, and matters only to a strong signal's Eb/N0.
+        if self._spike_is_on(self._index / 2) or (self._spike_is_on(0) and self.likeness > _CLEAN):
+            self._fit_spike(unwind)
+        left = self._by_symbol()[_SPARE_SYMBOLS:-_SPARE_SYMBOLS] * unwind
         left = _row_means(left).reshape(FRAME_BYTES, 8)
         left *= _quieting(power(left))[:, None]
         means = _row_means(left)
@@ -113,7 +117,7 @@ class Burst:
 
         # How the phase of each symbol moves with each number in the model.
         tone = (path[:, -1] - path[:, 0]) / (1 - 1 / self._per_symbol)
-        bend = np.convolve(symbols, np.float32([0.5, 0, -0.5]), "same")
+        bend = np.convolve(symbols, np.array([0.5, 0, -0.5], np.float32), "same")
         effects = np.array(
             [_TIMES, _TIMES * _ALONG, _row_means(path)[:, 0], tone, tone * _ALONG, bend]
         )
@@ -150,7 +154,7 @@ class Burst:
         band *= _sharpening(half) / (np.abs(band).max() + 1e-30)
         spectrum = np.zeros(2 * half * _OVERSAMPLING, np.complex64)
         spectrum[:half], spectrum[-half:] = band[half:], band[:half]
-        samples: Complexes = fft.ifft(spectrum, norm="ortho")
+        samples = fft.ifft(spectrum, norm="ortho").astype(np.complex64, copy=False)
         return samples if self._sign > 0 else samples.conj()
 
     def _times(self, first: int, end: int) -> Reals:
@@ -162,17 +166,18 @@ class Burst:
         if self._frame is None:
             times = self._times(-_SPARE_SYMBOLS, FRAME_SYMBOLS + _SPARE_SYMBOLS)
             self._frame = self._aligned(times).reshape(-1, self._per_symbol)
+            if self._spike:
+                self._frame -= self._spike * self._spike_shape()
         return self._frame
 
-    def _aligned(self, times: Array, baseband: Complexes | None = None) -> Complexes:
+    def _aligned(self, times: Array) -> Complexes:
         """The signal at these times by the transmitter's clock, with the carrier taken out."""
-        baseband = self._samples if baseband is None else baseband
         places = times * (1 + self._clock_error) + (LEAD_SYMBOLS + self._start)
         places *= self._per_symbol * _OVERSAMPLING
         whole = np.floor(places)
         rows = whole.astype(np.intp)
-        samples: Complexes = baseband.take(rows, mode="clip")
-        samples += (baseband[1:].take(rows, mode="clip") - samples) * (places - whole)
+        samples: Complexes = self._samples.take(rows, mode="clip")
+        samples += (self._samples[1:].take(rows, mode="clip") - samples) * (places - whole)
         samples *= phasor(times * (self._carrier + self._drift / 2 * times) * (-2 * np.pi))
         return samples
 
@@ -190,19 +195,28 @@ class Burst:
         most = MARKER_SYMBOLS * float(power(by_symbol[:, start, index]).sum())
         return float(matches.max()) ** 2 / (most + 1e-30)
 
-    def _fit_spike(self, symbols: Reals) -> None:
-        """A tone that lies on 0 Hz loses part of itself with the spike. Put that back."""
-        if abs(abs(self._spike_at - self._carrier) - self._index / 2) > _ON_A_TONE:
-            return
-        steps = np.arange(len(self._samples)) / (self._per_symbol * _OVERSAMPLING)
-        spike = phasor(2 * np.pi * self._spike_at * steps)
-        times = self._times(0, len(symbols))
-        unwind = phasor(-np.pi * self._index * travel(symbols, self._blur, self._per_symbol))
-        shape = (self._aligned(times, spike) * unwind).reshape(len(symbols) // 8, -1)
-        shape -= _row_means(shape)
-        found = np.vdot(shape, self._aligned(times) * unwind) / (power(shape).sum() + 1)
-        self._samples -= found * spike
-        self._frame = None
+    def _spike_is_on(self, from_carrier: float) -> bool:
+        return abs(abs(self._spike_at - self._carrier) - from_carrier) < _ON_A_LINE
+
+    def _spike_shape(self) -> Complexes:
+        """What a steady level in the recording adds to `_by_symbol`."""
+        times = self._times(-_SPARE_SYMBOLS, FRAME_SYMBOLS + _SPARE_SYMBOLS)
+        pace = self._spike_at * (1 + self._clock_error) - self._carrier - self._drift / 2 * times
+        turns = times * pace + self._spike_at * self._start
+        return phasor(2 * np.pi * turns).reshape(-1, self._per_symbol)
+
+    def _fit_spike(self, unwind: Complexes) -> None:
+        """A line of the signal's spectrum that lies on 0 Hz was taken out with the spike there.
+
+        Put it back. `unwind` is the conjugate of the frame's first symbols.
+        """
+        frame, shape = self._by_symbol(), self._spike_shape()
+        own = slice(_SPARE_SYMBOLS, _SPARE_SYMBOLS + len(unwind))
+        effect = (shape[own] * unwind).reshape(len(unwind) // 8, -1)
+        effect -= _row_means(effect)
+        found = complex(np.vdot(effect, frame[own] * unwind) / (np.vdot(effect, effect) + 1))
+        frame -= found * shape
+        self._spike += found
 
     def _measure_noise(self, in_phase: Reals, levels: Reals) -> None:
         """From the scatter in amplitude, which a slightly wrong model hardly changes."""

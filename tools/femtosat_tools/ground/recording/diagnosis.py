@@ -15,6 +15,7 @@ _ABOVE_FLOOR = 1.6
 _BELOW_PEAK = 0.02
 _CARRIER_BINS = 8
 _CLOCK_LINE = 25  # Times its neighbours' power. Noise gets there once in 30 million bins.
+_LEAST_SWING = 0.05  # In frequency, over the symbol rate. Less is a carrier's jitter.
 _SAME_RATE = 0.001
 
 
@@ -29,7 +30,8 @@ def diagnose(moment: Array, sample_rate: float, tuning: Tuning) -> str:
         return "it is silent; check that the receiver was running"
     moment = moment / (np.abs(moment).max() + 1e-30)
     if not np.iscomplexobj(moment):
-        if rate := _symbol_rate(moment, sample_rate, sample_rate / 2):
+        loud = 1.5 * np.median(np.abs(moment))  # Between bursts, the hiss is far louder.
+        if rate := _symbol_rate(moment.clip(-loud, loud), sample_rate, sample_rate / 2):
             return f"its audio has {_keying(rate, tuning)}"
         return "its audio has no symbols in it; one channel is read as an FM discriminator's output"
     if not (band := _band(moment, sample_rate)):
@@ -42,7 +44,9 @@ def diagnose(moment: Array, sample_rate: float, tuning: Tuning) -> str:
         what = f"a narrow signal or a bare carrier {where}"
     else:
         what = f"a signal {band.width_hz / 1e3:.0f} kHz wide {where}"
-    rate = _symbol_rate(_frequencies(moment, sample_rate, band), sample_rate, 1.5 * band.width_hz)
+    swing_hz = _frequencies(moment, sample_rate, band)
+    highest_hz = min(1.5 * band.width_hz, float(swing_hz.std()) / _LEAST_SWING)
+    rate = _symbol_rate(swing_hz, sample_rate, highest_hz)
     if abs(band.centre_hz - tuning.offset_hz) > SEARCH_HZ:
         also = f", with {_keying(rate, tuning)}" if rate and not _is_ours(rate, tuning) else ""
         return f"it has {what}, outside the search (try --offset-hz {band.centre_hz:.0f}){also}"
@@ -82,12 +86,12 @@ def _band(moment: Array, sample_rate: float) -> _Band | None:
 
 
 def _frequencies(moment: Array, sample_rate: float, band: _Band) -> Array:
-    """What a discriminator tuned to the band would give, louder where the signal is."""
+    """What a discriminator tuned to the band would give, in hertz, but quiet between bursts."""
     spectrum = np.roll(fft.fft(moment), -round(band.centre_hz / sample_rate * len(moment)))
     spectrum[np.abs(fft.fftfreq(len(moment), 1 / sample_rate)) > 0.7 * band.width_hz] = 0
     samples = fft.ifft(spectrum)
     frequencies: Array = (samples[1:] * samples[:-1].conj()).imag
-    return frequencies
+    return frequencies * float(sample_rate / (2 * np.pi) / (power(samples).mean() + 1e-30))
 
 
 def _symbol_rate(frequencies: Array, sample_rate: float, highest_hz: float) -> float | None:

@@ -10,7 +10,6 @@ import numpy as np
 from femtosat_drivers.errors import InputError
 from femtosat_tools.ground.arrays import Array, Columns
 from femtosat_tools.ground.frames import Frames
-from femtosat_tools.ground.recording import sigmf_files
 from femtosat_tools.ground.recording.copies import Copies
 from femtosat_tools.ground.recording.gfsk import FRAME_SYMBOLS
 from femtosat_tools.ground.recording.overview import Overview
@@ -67,6 +66,8 @@ class Reader:
             return Stream(chunks, HEADERLESS[self._form])
         if self._form == "wav":
             return open_wav(self._name, chunks, self._notes)
+        from femtosat_tools.ground.recording import sigmf_files
+
         if self._name.lower().endswith((sigmf_files.META, sigmf_files.DATA)):
             return sigmf_files.open_pair(Path(self._name), chunks, self._notes, stack)
         return sigmf_files.open_archive(self._name, chunks, self._notes, stack)

@@ -128,7 +128,7 @@ def _demodulate(bursts: Sequence[Burst | AudioBurst]) -> tuple[Frames, soft.Soft
     frames = Frames.of(_hard_words(votes), Trust.NONE)
     rows = np.arange(len(bursts))
     for attempt in _ATTEMPTS:
-        for row in rows:
+        for row in rows.tolist():
             is_strong = bursts[row].likeness > _STRONG_LIKENESS
             votes[row] = bursts[row].detect(attempt.span_if_strong if is_strong else attempt.span)
         tried = check_codewords(_hard_words(votes[rows]), RANDOMISED)
@@ -137,11 +137,11 @@ def _demodulate(bursts: Sequence[Burst | AudioBurst]) -> tuple[Frames, soft.Soft
         rows = rows[tried.failed & (_known_errors(votes[rows]) <= attempt.max_known_errors)]
         if not len(rows):
             break
-        for row in rows:
+        for row in rows.tolist():
             bursts[row].fit(np.copysign(np.float32(1), votes[row]))
 
     decisions = np.zeros((len(bursts), FRAME_SYMBOLS - MARKER_SYMBOLS), np.int8)
-    for row in rows:
+    for row in rows.tolist():
         decisions[row] = soft.quantised(bursts[row].ratios()[MARKER_SYMBOLS:] * _DERANDOMISER)
     words, solved = soft.repair(decisions[rows])
     mended = rows[solved]
@@ -149,9 +149,9 @@ def _demodulate(bursts: Sequence[Burst | AudioBurst]) -> tuple[Frames, soft.Soft
     frames.words[mended], frames.trust[mended] = words[solved], Trust.PARITY
 
     real = ~frames.failed
-    for row in np.flatnonzero(real):
+    for row in np.flatnonzero(real).tolist():
         _settle(bursts[row], frames.words[row])
-    real[[row for row in rows if bursts[row].likeness >= _CREDIBLE_LIKENESS]] = True
+    real[[row for row in rows.tolist() if bursts[row].likeness >= _CREDIBLE_LIKENESS]] = True
     return frames, decisions, real
 
 

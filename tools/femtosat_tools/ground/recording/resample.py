@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import chain, pairwise
 
 import numpy as np
 from numpy import fft
@@ -42,9 +43,16 @@ def blocks(pieces: Iterable[Array], size: int, before: int = 0, after: int = 0) 
 
 
 def without_spike(pieces: Iterable[Array], sample_rate: float) -> Iterator[Array]:
-    """Takes out the steady level that a receiver leaves at 0 Hz."""
-    for block in blocks(pieces, min(math.ceil(_LEVEL_S * sample_rate), _MAX_LEVEL_SAMPLES)):
-        yield block - block.mean()
+    """Takes out the level that a receiver leaves at 0 Hz, gliding as it drifts."""
+    size = min(math.ceil(_LEVEL_S * sample_rate), _MAX_LEVEL_SAMPLES)
+    ramp = np.linspace(0, 1, size, dtype=np.float32)
+    summed = ((block, complex(block.sum())) for block in blocks(pieces, size))
+    start = None
+    for (block, own), (following, more) in pairwise(chain(summed, [(ramp[:0], 0j)])):
+        start = own / len(block) if start is None else start
+        end = (own + more) / (len(block) + len(following))
+        yield block - (start + (end - start) * ramp[: len(block)])
+        start = end
 
 
 def shifted(pieces: Iterable[Array], turns_per_sample: float) -> Iterator[Array]:

@@ -45,7 +45,7 @@ class Recording:
     def __str__(self) -> str:
         results = self.frames["result"]
         text = (
-            f"{self.name}: {self.duration_s:,.1f} s of {'audio' if self.is_audio else 'I and Q'} "
+            f"{self.name}: {self.duration_s:,.1f} s of {self.form}{' audio' * self.is_audio} "
             f"at {self.sample_rate:,.10g} samples a second; "
             f"frames decoded: {np.sum(results == DECODED):,} of {len(results):,}"
         )

@@ -50,7 +50,8 @@ class Session:
             return "wav"
         if start[257:262] == b"ustar" and b".sigmf-" in start[:4096]:
             return "sigmf"
-        return _form_by_name(name) or (guess_form(start) if self._all_are_samples else None)
+        is_bare = self._all_are_samples or name.lower().endswith(".iq")
+        return _form_by_name(name) or (guess_form(start) if is_bare else None)
 
     def read(
         self, name: str, form: str, chunks: Iterable[bytes], notes: list[str]
