@@ -6,6 +6,7 @@ Needs Debian's gnuradio and gr-satellites. Both programs are timed whole, start-
 the best of three counts. The carrier is on 0 Hz, as gr-satellites does not search for it.
 """
 
+import os
 import resource
 import subprocess
 import sys
@@ -41,7 +42,10 @@ def cpu_s(action, *arguments):
 
 def ours(path, sample_rate):
     command = sys.executable, "-m", "femtosat_tools", "decode", path, "--near", NEAR
-    done = subprocess.run([*command, "--sample-rate", str(sample_rate)], capture_output=True)
+    # An installed program's modules are compiled already, as gr-satellites' are.
+    cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(path.parent / "cache")}
+    flags = "--sample-rate", str(sample_rate)
+    done = subprocess.run([*command, *flags], env=os.environ | cached, capture_output=True)
     assert done.returncode in (0, 1), done.stderr
 
 

@@ -1,6 +1,7 @@
 """`femtosat decode`: captures, recordings and flash images to records."""
 
 import argparse
+import contextlib
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -143,7 +144,9 @@ def run(args: argparse.Namespace) -> int:
             decode_report(tables).write(args.report)
         if is_empty:
             raise FemtosatError(_why_nothing_heard(tables, args.report))
-        batches = _writing(bar, tables.records(), tables.max_records)
+        batches = tables.records()
+        if bar is not None:
+            batches = _writing(bar, batches, tables.max_records)
         if records:
             write_file(batches, *records)
         # After the long write, which may be interrupted; before a pipe, which may be closed.
@@ -232,19 +235,18 @@ def _outputs(args: argparse.Namespace) -> list[tuple[Path, str] | None]:
     return outputs
 
 
-def _progress_bar(shown: bool) -> "Progress":
+def _progress_bar(shown: bool) -> contextlib.AbstractContextManager["Progress | None"]:
+    if not (shown and sys.stderr.isatty()):
+        return contextlib.nullcontext()  # Importing rich is a tenth of a short decode.
     from rich.console import Console
     from rich.progress import Progress
 
-    return Progress(
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        disable=not (shown and sys.stderr.isatty()),
-    )
+    return Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
 
 
-def _reading(bar: "Progress", files: list[Path]) -> Callable[[int], None]:
+def _reading(bar: "Progress | None", files: list[Path]) -> Callable[[int], None] | None:
+    if bar is None:
+        return None
     total = sum(path.stat().st_size for path in files if path.is_file())
     task = bar.add_task("reading", total=total or None)
     return lambda size: bar.advance(task, size)

@@ -6,6 +6,7 @@ Time is in symbols, and frequency in turns a symbol.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy import fft
 
 from femtosat_firmware.frame import FRAME_BYTES, MARKER
-from femtosat_tools.ground.arrays import Array
+from femtosat_tools.ground.arrays import Array, slices
 from femtosat_tools.ground.recording.gfsk import (
     FRAME_SYMBOLS,
     MARKER_SYMBOLS,
@@ -32,6 +33,7 @@ LEAD_SYMBOLS = 48
 CUT_SYMBOLS = 2160
 """What is cut out for a frame, from `LEAD_SYMBOLS` before it. This length suits the FFT."""
 
+_BATCH = 8  # Transforms cost less than half as much in company.
 _OVERSAMPLING = 2  # Enough for straight lines between samples.
 _TRIED_STARTS = np.arange(-3, 4, dtype=np.float32) / 8
 _TRIED_CARRIERS = 96
@@ -56,13 +58,31 @@ class Measured(NamedTuple):
     modulation_index: float
 
 
+def bursts_of(
+    cuts: Sequence[Complexes], sightings: Sequence[Sighting], index: float, spike_at: float
+) -> Iterator["Burst"]:
+    """Narrows each cut to the band around its carrier. `spike_at` is the recording's 0 Hz."""
+    half = CUT_SYMBOLS * max(4, math.ceil(index) + 2) // 2
+    for part in slices(len(cuts), _BATCH):
+        wide = fft.fft(np.array(cuts[part]), norm="ortho")
+        narrow = np.zeros((len(wide), 2 * half * _OVERSAMPLING), np.complex64)
+        for source, target, sighting in zip(wide, narrow, sightings[part], strict=True):
+            band = np.roll(source, half - round(sighting.carrier * CUT_SYMBOLS))[: 2 * half]
+            band *= _sharpening(half) / (np.abs(band).max() + 1e-30)  # No level can overflow.
+            target[:half], target[-half:] = band[half:], band[:half]
+        basebands = fft.ifft(narrow, norm="ortho").astype(np.complex64, copy=False)
+        for baseband, sighting in zip(basebands, sightings[part], strict=True):
+            yield Burst(baseband, sighting, index, spike_at)
+
+
 class Burst:
-    def __init__(self, cut: Complexes, sighting: Sighting, index: float, spike_at: float) -> None:
-        """`spike_at` is where the recording's 0 Hz lies in the cut."""
-        self._per_symbol = max(4, math.ceil(index) + 2)
+    def __init__(
+        self, baseband: Complexes, sighting: Sighting, index: float, spike_at: float
+    ) -> None:
+        self._per_symbol = len(baseband) // (CUT_SYMBOLS * _OVERSAMPLING)
         self._sign = -1 if sighting.inverted else 1
         self._centre_bin = round(sighting.carrier * CUT_SYMBOLS)
-        self._samples = self._baseband(cut)
+        self._samples = baseband.conj() if sighting.inverted else baseband
         self._start = self._carrier = self._drift = self._clock_error = 0.0
         self._index, self._blur = index, USUAL_BLUR
         self._eb_n0, self._spike = 1.0, 0j
@@ -146,16 +166,6 @@ class Burst:
         carrier = self._sign * (self._carrier + self._drift * _MIDDLE)
         carrier += self._centre_bin / CUT_SYMBOLS
         return Measured(self._start, self._eb_n0, carrier, self._index)
-
-    def _baseband(self, cut: Complexes) -> Complexes:
-        """The band around the carrier, upright, at a level that cannot overflow."""
-        half = CUT_SYMBOLS * self._per_symbol // 2
-        band = np.roll(fft.fft(cut, norm="ortho"), half - self._centre_bin)[: 2 * half]
-        band *= _sharpening(half) / (np.abs(band).max() + 1e-30)
-        spectrum = np.zeros(2 * half * _OVERSAMPLING, np.complex64)
-        spectrum[:half], spectrum[-half:] = band[half:], band[:half]
-        samples = fft.ifft(spectrum, norm="ortho").astype(np.complex64, copy=False)
-        return samples if self._sign > 0 else samples.conj()
 
     def _times(self, first: int, end: int) -> Reals:
         counts = np.arange(first * self._per_symbol, end * self._per_symbol, dtype=np.float32)

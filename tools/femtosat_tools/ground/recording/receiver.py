@@ -11,7 +11,7 @@ from femtosat_tools.ground.arrays import Array, Bytes, Columns, Mask
 from femtosat_tools.ground.frames import RANDOMISED, Frames, Trust, check_codewords
 from femtosat_tools.ground.recording import resample, soft
 from femtosat_tools.ground.recording.audio import AudioBurst, levels_of
-from femtosat_tools.ground.recording.burst import CUT_SYMBOLS, LEAD_SYMBOLS, Burst
+from femtosat_tools.ground.recording.burst import CUT_SYMBOLS, LEAD_SYMBOLS, Burst, bursts_of
 from femtosat_tools.ground.recording.gfsk import (
     FRAME_SYMBOLS,
     KNOWN_PLACES,
@@ -96,16 +96,14 @@ class Receiver:
         else:
             reach = self._search_hz / self._symbol_rate
             sightings = search_tones(searched, self._per_symbol, index, reach)
-        for sighting in sightings:
-            if lead <= sighting.sample < end:
-                own = block[sighting.sample - lead :][:cut]
-                burst = (
-                    AudioBurst(own.real, sighting)
-                    if self._is_audio
-                    else Burst(own, sighting, index, -self._tuning.offset_hz / self._symbol_rate)
-                )
-                if burst.likeness >= _MIN_LIKENESS:
-                    yield sighting, burst
+        own = [sighting for sighting in sightings if lead <= sighting.sample < end]
+        cuts = [block[sighting.sample - lead :][:cut] for sighting in own]
+        bursts: Iterable[Burst | AudioBurst]
+        if self._is_audio:
+            bursts = map(AudioBurst, map(np.real, cuts), own)
+        else:
+            bursts = bursts_of(cuts, own, index, -self._tuning.offset_hz / self._symbol_rate)
+        return (pair for pair in zip(own, bursts, strict=True) if pair[1].likeness >= _MIN_LIKENESS)
 
     def _measurements(
         self, first_sample: int, sightings: Iterable[Sighting], bursts: Iterable[Burst | AudioBurst]
