@@ -56,6 +56,8 @@ def _below_the_host(error: Exception) -> TracebackType | None:
     while step and step.tb_next and Path(step.tb_frame.f_code.co_filename).parent == here:
         step = step.tb_next
     return step
+
+
 class Machine(Protocol):
     """What a host may use of the computer."""
 
