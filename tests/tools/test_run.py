@@ -191,9 +191,14 @@ def test_the_whole_mission(tmp_path):
     assert run("--duration", "reentry", "--out", tmp_path) == 0
     summary = summary_in(tmp_path)
     assert summary["duration_s"] / 86_400 == pytest.approx(5.56, rel=0.1)
-    assert summary["acquired"] == summary["stored"] == summary["duration_s"]
-    assert summary["sector_erases"] > 127
-    assert (summary["slips"], set(summary["lost_by_cause"])) == (0, {"on board at re-entry"})
+    alive_s = summary["duration_s"] - summary["after_battery"]["seconds"]
+    assert summary["acquired"] == summary["stored"] == alive_s
+    assert alive_s == pytest.approx(summary["battery"]["empty_s"], abs=1)
+    assert summary["sector_erases"] > 127 and summary["slips"] == 0
+    assert set(summary["lost_by_cause"]) == {
+        "on board when the battery ran out",
+        "after the battery ran out",
+    }
     assert len(decode(tmp_path / "flash.bin").records["utc"]) > 4.5 * 86_400
     assert (tmp_path / "report.html").stat().st_size < 10e6
 
