@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from femtosat_drivers.ads1263 import Ads1263
 from femtosat_drivers.board import Board
@@ -31,6 +32,7 @@ from femtosat_hil.devices.accelerometers.table import Accelerometers, Accelerome
 from femtosat_hil.devices.contract import Expectation, Role, metered_w
 
 _TOLERANCE_M_S2 = 0.005
+_HARMLESS_GRADIENT_K = 0.05
 
 
 class AccelerometersDevice(Device[Accelerometers]):
@@ -74,6 +76,12 @@ class AccelerometersDevice(Device[Accelerometers]):
         sensors_w, adc_w, adc_off_w = _draws_w(self.table, self.mission.axes)
         return {"accelerometers": share * sensors_w, "adc": share * adc_w + (1 - share) * adc_off_w}
 
+    @property
+    def switched_w(self) -> float:
+        """What resting the accelerometers and their ADC saves."""
+        sensors_w, adc_w, adc_off_w = _draws_w(self.table, self.mission.axes)
+        return sensors_w + adc_w - adc_off_w
+
     def checks(self, checkout: Checkout) -> Iterable[Procedure]:
         yield checks.procedure(self, self.calibration, checkout)
 
@@ -85,12 +93,15 @@ class AccelerometersDevice(Device[Accelerometers]):
         """Not comparable with a calibration of the user's, nor a spin whose force would show."""
         table, mission, body = self.table, self.mission, self.mission.satellite
         centrifugal_m_s2 = np.radians(body.spin_deg_s) ** 2 * np.linalg.norm(body.sensor_offsets_m)
+        model = table.emulator
         comparable = (
             table.calibration is None
-            and table.emulator == AccelerometersEmulator()
+            and replace(model, flicker_m_s2=0.0, gradient_k=0.0) == AccelerometersEmulator()
+            and model.flicker_m_s2 < _TOLERANCE_M_S2 / 50
+            and model.gradient_k < _HARMLESS_GRADIENT_K
             and centrifugal_m_s2 < _TOLERANCE_M_S2 / 5
         )
-        always = mission.flight.accelerometers_share == 1 and mission.world == "orbit"
+        always = not mission.flight.rests_accelerometers and mission.world == "orbit"
         return Expectation(_TOLERANCE_M_S2 if comparable else None, always)
 
     @functools.cached_property
