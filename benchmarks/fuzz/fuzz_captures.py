@@ -3,13 +3,14 @@
     python benchmarks/fuzz/fuzz_captures.py -max_total_time=120
 
 Random bytes never pass a parity check, so the fuzzer also chooses the contents of valid packets,
-and how they are wrapped and damaged.
+how they are wrapped, the layout in which they are saved, and how that is damaged.
 """
 
 import contextlib
 import gzip
 import io
 import sys
+from pathlib import Path
 
 import atheris
 import numpy as np
@@ -18,11 +19,15 @@ with atheris.instrument_imports(include=["femtosat_tools"]):
     from femtosat_drivers.errors import FemtosatError, InputError
     from femtosat_firmware.frame import build_frame
     from femtosat_firmware.packet import BODY_BITS, PACKET_BYTES, Header, Kind, build_packet
+    from femtosat_firmware.record import RECORD_BITS
     from femtosat_firmware.reed_solomon import parity
     from femtosat_tools.ground import decode, packed_records
     from femtosat_tools.ground.explain import explain
     from femtosat_tools.ground.inputs import READERS
     from femtosat_tools.ground.tables import write_stream
+
+sys.path.append(str(Path(__file__).parents[2] / "tests"))
+from station_logs import LAYOUTS
 
 
 def kiss(record):
@@ -43,12 +48,16 @@ WRAPPERS = (
 
 def build_capture(fuzz):
     wrap = fuzz.PickValueInList(list(WRAPPERS))
-    capture = bytearray()
+    save = fuzz.PickValueInList([*LAYOUTS.values()]) if fuzz.ConsumeBool() else b"".join
+    frames = []
     for _ in range(fuzz.ConsumeIntInRange(0, 6)):
         header = Header(fuzz.PickValueInList([0, 511]), Kind(fuzz.ConsumeBool()), 0)
         pattern = fuzz.ConsumeBytes(fuzz.ConsumeIntInRange(1, 40)) or b"\xff"
         body = int.from_bytes((pattern * PACKET_BYTES)[:PACKET_BYTES]) % (1 << BODY_BITS)
-        capture += wrap(build_packet(header, body)) * fuzz.ConsumeIntInRange(1, 3)
+        if fuzz.ConsumeBool():  # Empty slots are in sequence, whatever the first record is.
+            body |= (1 << BODY_BITS - RECORD_BITS) - 1
+        frames += [wrap(build_packet(header, body))] * fuzz.ConsumeIntInRange(1, 3)
+    capture = bytearray(save(frames))
     for _ in range(fuzz.ConsumeIntInRange(0, 4)):
         start = fuzz.ConsumeIntInRange(0, len(capture))
         end = start + fuzz.ConsumeIntInRange(0, 60)
@@ -74,6 +83,7 @@ def check(data):
     order = np.lexsort((records["gps_time_s"], records["satellite"]))
     assert (order == np.arange(len(order))).all()
     assert str(summary)
+    assert all(0 < unread.amount <= unread.total for unread in summary.unread)
     for table in (records, decoded.housekeeping):
         write_stream([table], io.BytesIO(), "csv")
     with contextlib.suppress(FemtosatError):

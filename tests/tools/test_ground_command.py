@@ -164,7 +164,7 @@ def test_explain(capsys):
 
 
 def test_the_flag_offers_every_form():
-    assert tuple(inputs.READERS) == command.FORMS
+    assert sorted(inputs.READERS) == sorted(command.FORMS)
 
 
 def test_help_does_not_load_numpy():

@@ -27,7 +27,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_firmware.frame import MARKER, build_frame, randomise
 from femtosat_firmware.page import BLANK_PAGE
 from femtosat_tools import decode
-from femtosat_tools.ground import inputs, packed_records
+from femtosat_tools.ground import binary, inputs, packed_records
 from femtosat_tools.ground.explain import decode_frame
 from femtosat_tools.ground.frames import Verdict
 from femtosat_tools.ground.kiss import KissSplitter
@@ -149,7 +149,7 @@ def test_a_lost_marker_beside_a_good_frame():
 
 
 def test_frames_are_found_after_more_noise_than_detection_reads(monkeypatch):
-    monkeypatch.setattr(inputs, "_SAMPLE_BYTES", (1000, 2000, 4000))
+    monkeypatch.setattr(binary, "SAMPLE_BYTES", (1000, 2000, 4000))
     for filler in (random.Random(0).randbytes(9000), b"U" * 9000):
         assert records_in(filler + BINARY["raw"]) == set(RECORDS)
 

@@ -89,6 +89,11 @@ class Calendar:
         elif len(received := received_unix_s[received_unix_s != NOT_RECEIVED]):
             middle = (int(np.median(received)) - GPS_EPOCH_UNIX_S) * SECOND
             self._window_without_receive_time = middle - TIME_MODULUS // 2
+            self.notes.append(
+                f"the dates rest on the station's receive times, around "
+                f"{np.datetime64(int(np.median(received)), 's').astype('datetime64[D]')}; "
+                f"if its clock was wrong, or this is a replay, add --near DATE"
+            )
 
     def _set_windows(self, satellites: range, times: Ints, sequences: Ints | None) -> None:
         self._window_starts[satellites] = (times.min() + times.max() - TIME_MODULUS) // 2

@@ -103,6 +103,7 @@ class Tables:
         self._housekeeping = HousekeepingTable(store, packets.select(~is_science))
         self._calendar = Calendar(near, self._housekeeping.status, packets.received_unix_s)
         self._records = RecordTable(store, packets.select(is_science), self._calendar)
+        summary.note_out_of_sequence(self._records.out_of_sequence)
         summary.notes += self._calendar.notes
         self.summary = summary
         self.max_records = self._records.max_rows
@@ -149,6 +150,8 @@ class _Reception:
                 if source.is_forced and not source.is_empty:
                     advice = f"looked only for {source.form}; leave out --form to detect the form"
                 source.notes.append(f"{source.name} {problem}; {advice}")
+            else:
+                summary.note_account(source.name, source.account)
             summary.inputs.append((source.name, str(source.form)))
             summary.notes += source.notes
         self._combine()

@@ -28,7 +28,7 @@ NEAR_HEADER_BITS = 3
 """A damaged frame with no more than this many of its 24 fixed bits wrong is taken as ours."""
 
 # Each of these is itself a codeword, so a frame can be repaired before it is known which applies.
-_DISGUISES = np.stack([PLAIN, RANDOMISED, ~PLAIN, ~RANDOMISED])
+DISGUISES = np.stack([PLAIN, RANDOMISED, ~PLAIN, ~RANDOMISED])
 _LOWEST_HEADER = as_array(Header(0, Kind.SCIENCE, 0).pack())
 _HIGHEST_HEADER = as_array(Header(MAX_SATELLITE, Kind.HOUSEKEEPING, SEQUENCE_MODULUS - 1).pack())
 _FIXED_BITS = ~(_LOWEST_HEADER ^ _HIGHEST_HEADER)
@@ -169,15 +169,15 @@ def check_codewords(words: Bytes, expected: Bytes) -> Frames:
 
     strange = np.flatnonzero(header_errors(words))
     if len(strange):
-        errors = np.array([header_errors(words[strange], disguise) for disguise in _DISGUISES])
+        errors = np.array([header_errors(words[strange], disguise) for disguise in DISGUISES])
         unlike_ours = errors.min(axis=0) > 0
         suspects = strange[unlike_ours]
         failed[suspects] |= _is_accident(words[suspects], heard[suspects])
         words[failed] = heard[failed]
         nearest = np.where(errors.min(axis=0) <= NEAR_HEADER_BITS, errors.argmin(axis=0), 0)
-        for n, disguise in enumerate(_DISGUISES):
+        for n, disguise in enumerate(DISGUISES):
             nearest[failed[strange] & resembles_header(words[strange], disguise)] = n
-        words[strange] ^= _DISGUISES[nearest]
+        words[strange] ^= DISGUISES[nearest]
 
     frames.trust[failed] = Trust.NONE
     frames.repairs[~failed] = repairs[~failed]

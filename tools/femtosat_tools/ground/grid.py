@@ -14,6 +14,7 @@ from femtosat_firmware.housekeeping import housekeeping_status
 from femtosat_firmware.packet import HEADER_BYTES, PACKET_BYTES, Kind
 from femtosat_firmware.page import PAGE_BYTES, salvage
 from femtosat_firmware.reed_solomon import CODEWORD_BYTES
+from femtosat_tools.ground.account import Claims, Ledger
 from femtosat_tools.ground.arrays import Bytes, Ints, Mask, as_array, ranges
 from femtosat_tools.ground.frames import (
     NEAR_HEADER_BITS,
@@ -43,12 +44,12 @@ class _Rows(NamedTuple):
     """Whether the row lies a whole number of rows from the good ones on both sides."""
 
 
-def read_bare_frames(chunks: Iterable[bytes]) -> Iterator[Frames]:
-    for frames, _, in_step in _read_rows(chunks, CODEWORD_BYTES, RANDOMISED):
+def read_bare_frames(chunks: Iterable[bytes], ledger: Ledger) -> Iterator[Frames]:
+    for frames, _, in_step in _read_rows(chunks, ledger, CODEWORD_BYTES, RANDOMISED):
         yield frames[~frames.failed | in_step | (header_errors(frames.words) <= NEAR_HEADER_BITS)]
 
 
-def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
+def read_flash(chunks: Iterable[bytes], ledger: Ledger) -> Iterator[Frames]:
     """Of the open pages, only the one at the head of the log is salvaged. The flight software has
     copied the others' records to closed pages, and since then upsets have had time to gather."""
     satellites: set[int] = set()
@@ -56,7 +57,7 @@ def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
     nearest: dict[int, int] = {}
     newest: dict[int, int] = {}
     salvaged: list[tuple[Frames, int, int | None]] = []
-    for frames, pages, _ in _read_rows(chunks, PAGE_BYTES, PLAIN):
+    for frames, pages, _ in _read_rows(chunks, ledger, PAGE_BYTES, PLAIN):
         ids = apids(frames.words)
         satellites.update((ids[~frames.failed] >> 2).tolist())
         errors = header_errors(pages)
@@ -82,9 +83,11 @@ def read_flash(chunks: Iterable[bytes]) -> Iterator[Frames]:
             yield frame
 
 
-def _read_rows(chunks: Iterable[bytes], stride: int, disguise: Bytes) -> Iterator[_Rows]:
-    phase = 0
-    for data, start, stop in overlapping(chunks, 2 * stride):
+def _read_rows(
+    chunks: Iterable[bytes], ledger: Ledger, stride: int, disguise: Bytes
+) -> Iterator[_Rows]:
+    claims, passed, phase = Claims(ledger), 0, 0
+    for data, start, stop in overlapping(claims.watch(chunks), 2 * stride):
         # Padding with ones makes a page that was cut short look erased from there on.
         padded = as_array(data + b"\xff" * PAGE_BYTES)
         windows = sliding_window_view(padded, PAGE_BYTES)
@@ -110,10 +113,15 @@ def _read_rows(chunks: Iterable[bytes], stride: int, disguise: Bytes) -> Iterato
         frames.lengths[:] = _lengths(starts, frames, len(data))
         repair_cut_frames(frames)
 
+        ours = starts[~frames.failed | resembles_header(frames.words)] + (passed - start)
+        claims.add(ours, ours + stride)
+        passed += stop - start
+
         regular = gaps % stride == 0
         regular[-1] = True
         yield _Rows(frames, windows[starts], np.isin(starts, onward[np.repeat(regular, counts)]))
         phase = int(anchors[anchors < stop][-1] - stop) % stride
+    claims.close()
 
 
 def _lengths(starts: Ints, frames: Frames, end: int) -> Ints:

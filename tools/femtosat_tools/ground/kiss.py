@@ -1,10 +1,13 @@
 """KISS, as gr-satellites writes it: data records, each after a record of its receive time."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
+from femtosat_tools.ground.account import Ledger
 from femtosat_tools.ground.frames import Frames
-from femtosat_tools.ground.payloads import Payload, read_payloads
+from femtosat_tools.ground.payloads import Payload
+from femtosat_tools.ground.pieces import Joined, Piece
 
 FEND = b"\xc0"
 
@@ -21,28 +24,38 @@ class KissSplitter:
     """Splits a KISS stream that arrives in pieces of any size."""
 
     def __init__(self) -> None:
-        self._unfinished: bytes | None = None
-        """None until a delimiter has been seen: the stream may start in mid-record."""
+        self._unfinished = b""
+        self._is_in_step = False
+        """False until a delimiter has been seen: the stream may start in mid-record."""
         self._received_unix_s = math.nan
+        self.offset = 0
+        """Where the unfinished record starts."""
 
     def feed(self, data: bytes) -> list[Payload]:
         """The data records that `data` completes."""
-        *records, rest = ((self._unfinished or b"") + data).split(FEND)
-        if self._unfinished is None:
-            if not records:
-                return []
-            del records[0]
-        self._unfinished = rest if len(rest) <= _MAX_RECORD_BYTES else None
+        pieces = self.pieces(data)
+        return [Payload(piece.data, piece.received_unix_s) for piece in pieces if piece.is_exact]
 
-        payloads = []
-        for escaped in filter(None, records):
-            record = _unescape(escaped)
+    def pieces(self, data: bytes) -> Iterator[Piece]:
+        """The same, and between them, as inexact pieces, all else but time records."""
+        *records, self._unfinished = (self._unfinished + data).split(FEND)
+        for escaped in records:
+            start, end = self.offset, self.offset + len(escaped)
+            record = _unescape(escaped) if self._is_in_step else b""
             if len(record) == 1 + _TIME_BYTES and record[0] == _TIME_COMMAND:
                 self._received_unix_s = int.from_bytes(record[1:]) / 1000
             elif len(record) > 1 and record[0] & 0x0F == _DATA_COMMAND:
-                payloads.append(Payload(record[1:], self._received_unix_s))
+                yield Piece(record[1:], start, end, self._received_unix_s)
                 self._received_unix_s = math.nan
-        return payloads
+            elif record:
+                yield Piece(record, start, end, is_exact=False)
+            if len(escaped) > len(record) + escaped.count(_FESC):
+                yield Piece(FEND + escaped[len(record) :], start, end, is_exact=False)
+            self.offset, self._is_in_step = end + 1, True
+        if len(self._unfinished) > _MAX_RECORD_BYTES:
+            end = self.offset + len(self._unfinished)
+            yield Piece(self._unfinished, self.offset, end, is_exact=False)
+            self.offset, self._unfinished, self._is_in_step = end, b"", False
 
 
 def _unescape(record: bytes) -> bytes:
@@ -59,6 +72,9 @@ def _unescape(record: bytes) -> bytes:
     return b"".join(parts)
 
 
-def read_kiss(chunks: Iterable[bytes]) -> Iterator[Frames]:
+def read_kiss(chunks: Iterable[bytes], ledger: Ledger) -> Iterator[Frames]:
     splitter = KissSplitter()
-    return read_payloads(payload for chunk in chunks for payload in splitter.feed(chunk))
+    # The last record may lack its closing delimiter.
+    pieces = map(splitter.pieces, itertools.chain(chunks, [FEND]))
+    yield from Joined(itertools.chain.from_iterable(pieces), ledger).read()
+    ledger.settle(splitter.offset - len(FEND))

@@ -1,8 +1,7 @@
 """Checks frames that arrive one by one: KISS records, lines of text, a radio's packets."""
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ from femtosat_tools.ground.frames import (
     repair_cut_frames,
 )
 
-_BATCH = 4096
 _MAX_PREAMBLE_BYTES = 64
 
 
@@ -32,15 +30,9 @@ class Payload(NamedTuple):
     received_unix_s: float = math.nan
 
 
-def read_payloads(payloads: Iterable[Payload]) -> Iterator[Frames]:
-    remaining = iter(payloads)
-    while batch := list(itertools.islice(remaining, _BATCH)):
-        yield check_payloads(batch)
-
-
 def check_payloads(payloads: Sequence[Payload]) -> Frames:
     bodies = [_without_marker(payload.data) for payload in payloads]
-    lengths = np.array([len(body) for body in bodies])
+    lengths = np.array([len(body) for body in bodies], np.int64)
     frames = Frames.of(padded_rows(bodies), Trust.DEFRAMER)
     frames.lengths[:] = lengths.clip(0, CODEWORD_BYTES)
     frames.received_unix_s[:] = [payload.received_unix_s for payload in payloads]

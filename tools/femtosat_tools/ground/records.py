@@ -22,7 +22,8 @@ from femtosat_tools.ground.arrays import Array, Bytes, Columns, Ints, Mask, run_
 from femtosat_tools.ground.bitfields import BODY_START_BIT, PacketBits, column_name, placed, values
 from femtosat_tools.ground.dating import BOOT_BITS, SECOND, UNDATED, Calendar, time_columns
 from femtosat_tools.ground.frames import Trust
-from femtosat_tools.ground.store import Catalogue, PacketStore
+from femtosat_tools.ground.sequence import is_out_of_sequence
+from femtosat_tools.ground.store import FIRST_CREDIBLE_YEAR, Catalogue, PacketStore
 
 BATCH_PACKETS = 4096
 
@@ -44,6 +45,7 @@ class Flag(IntFlag):
     SINCE_BOOT = 4
     TIME_CONFLICT = 8
     UNPROTECTED = 16
+    OUT_OF_SEQUENCE = 32
 
 
 _FLAG_WORDS = np.array(
@@ -55,10 +57,11 @@ class _Rows(NamedTuple):
     keys: Ints
     counts: Array
     """A row for each field, a column for each record."""
-    unprotected: Mask
+    doubts: Array
+    """The flags that a record has from its packet."""
 
     def select(self, which: Array | slice) -> "_Rows":
-        return _Rows(self.keys[which], self.counts[:, which], self.unprotected[which])
+        return _Rows(self.keys[which], self.counts[:, which], self.doubts[which])
 
 
 class RecordTable:
@@ -67,9 +70,17 @@ class RecordTable:
     def __init__(self, store: PacketStore, packets: Catalogue, calendar: Calendar) -> None:
         self._store, self._packets, self._calendar = store, packets, calendar
         self._first_keys = np.empty(len(packets.rows), np.int64)
+        self._doubts = (packets.trust == Trust.OPEN_PAGE) * np.uint8(Flag.UNPROTECTED)
         for part in slices(len(packets.rows), BATCH_PACKETS):
-            slots = _Slots(store.fetch(packets.rows[part]))
-            self._first_keys[part] = self._keys(slots, packets.select(part)).min(axis=0)
+            stored = store.fetch(packets.rows[part])
+            self._first_keys[part] = self._keys(_Slots(stored), packets.select(part)).min(axis=0)
+            if len(bare := np.flatnonzero(packets.trust[part] == Trust.DEFRAMER)):
+                self._doubts[part][bare[is_out_of_sequence(stored[bare])]] = Flag.OUT_OF_SEQUENCE
+
+    @property
+    def out_of_sequence(self) -> int:
+        """How many packets have neither parity nor possible times."""
+        return int(np.sum(self._doubts == Flag.OUT_OF_SEQUENCE))
 
     @property
     def max_rows(self) -> int:
@@ -80,7 +91,7 @@ class RecordTable:
         order = np.argsort(self._first_keys, kind="stable")
         waiting = None
         for part in slices(max(len(order), 1), BATCH_PACKETS):
-            rows = self._rows(self._packets.select(order[part]))
+            rows = self._rows(self._packets.select(order[part]), self._doubts[order[part]])
             if waiting is not None and len(waiting.keys):
                 rows = _Rows(*map(np.hstack, zip(waiting, rows, strict=True)))
             rows = _sorted_and_unique(rows)
@@ -90,14 +101,13 @@ class RecordTable:
             waiting = rows.select(slice(ready, None))
             yield _columns(rows.select(slice(ready)))
 
-    def _rows(self, packets: Catalogue) -> _Rows:
+    def _rows(self, packets: Catalogue, doubts: Bytes) -> _Rows:
         slots = _Slots(self._store.fetch(packets.rows))
         keys = self._keys(slots, packets).T.ravel()
         counts = np.empty((len(RECORD_FIELDS), len(packets.rows), SLOTS), np.int32)
         for field in range(len(RECORD_FIELDS)):
             counts[field] = slots[field].T
-        unprotected = np.repeat(packets.trust == Trust.OPEN_PAGE, SLOTS)
-        rows = _Rows(keys, counts.reshape(len(RECORD_FIELDS), -1), unprotected)
+        rows = _Rows(keys, counts.reshape(len(RECORD_FIELDS), -1), np.repeat(doubts, SLOTS))
         filled = keys != _LAST_KEY
         return rows if filled.all() else rows.select(filled)
 
@@ -113,7 +123,8 @@ class RecordTable:
         if not self._calendar.has_windows and not (empty | since_boot).all():
             raise InputError(
                 "a record's time repeats every 124 days, and the input has no housekeeping or "
-                "ISO receive times to date it\nadd --near DATE, within two months of the flight"
+                f"ISO receive times to date it (before {FIRST_CREDIBLE_YEAR}, a station's clock is "
+                "taken as never set)\nadd --near DATE, within two months of the flight"
             )
         satellites = packets.apids.astype(np.int64) >> 2
         keys = self._calendar.gps_times(
@@ -136,7 +147,9 @@ def columns_of(records: Sequence[Record], satellite: int, near: int) -> Columns:
     window = 1 << _TIME_BITS
     keys = near + (counts[_TIME] - near + window // 2) % window - window // 2
     keys[(counts[_X] == NO_POSITION) & (counts[_Y] == TimeBase.SINCE_BOOT)] = _UNDATED_BIT
-    return _columns(_Rows(keys | satellite << _SATELLITE_SHIFT, counts, np.zeros(len(keys), bool)))
+    return _columns(
+        _Rows(keys | satellite << _SATELLITE_SHIFT, counts, np.zeros(len(keys), np.uint8))
+    )
 
 
 class _Slots(dict[int, Array]):
@@ -162,8 +175,8 @@ def _sorted_and_unique(rows: _Rows) -> _Rows:
     order = np.argsort(rows.keys, kind="stable")
     tied = _is_tied(rows.keys[order])
     ties = rows.select(order[tied])
-    # Among equal records the protected copy sorts first, and is the one kept.
-    ranked = np.lexsort((ties.unprotected, *ties.counts, ties.keys))
+    # Among equal records the copy least in doubt sorts first, and is the one kept.
+    ranked = np.lexsort((ties.doubts, *ties.counts, ties.keys))
     order[tied] = order[tied][ranked]
     ties = ties.select(ranked)
     kept = ~tied
@@ -195,13 +208,12 @@ def _columns(rows: _Rows) -> Columns:
     lat_deg, lon_deg, alt_m = to_geodetic(position_m)
     columns |= {"lat_deg": lat_deg.round(7), "lon_deg": lon_deg.round(7), "alt_m": alt_m.round(2)}
 
-    flags = np.zeros(len(times), np.uint8)
+    flags = rows.doubts.copy()
     for flag, applies in (
         (Flag.SATURATED, saturated),
         (Flag.HOLDOVER, no_position & ~since_boot),
         (Flag.SINCE_BOOT, since_boot),
         (Flag.TIME_CONFLICT, _is_tied(rows.keys) & ~undated),
-        (Flag.UNPROTECTED, rows.unprotected),
     ):
         flags[applies] |= flag.value
     columns["flags"] = _FLAG_WORDS[flags]

@@ -1,6 +1,7 @@
 """Holds the good packets until all input is read, in a temporary file if there are many."""
 
 import tempfile
+from datetime import UTC, datetime
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -12,7 +13,10 @@ from femtosat_tools.ground.frames import Frames, Trust, apids
 
 MEMORY_BYTES = 64 << 20
 NOT_RECEIVED = 2**32 - 1
+FIRST_CREDIBLE_YEAR = 2020
+"""A clock that was never set starts in 1970, 1980 or 2000, or when its software was built."""
 
+_FIRST_CREDIBLE_UNIX_S = datetime(FIRST_CREDIBLE_YEAR, 1, 1, tzinfo=UTC).timestamp()
 _MULTIPLIERS = np.random.RandomState(0).randint(0, 2**64, ROW_BYTES // 4, np.uint64)
 
 
@@ -48,8 +52,9 @@ class PacketStore:
         packets[:, PACKET_BYTES:] = 0
         # A random linear hash. Two packets are taken for one only if their APIDs agree too.
         fingerprints = packets.view(np.uint32) @ _MULTIPLIERS
-        plausible = (frames.received_unix_s >= 0) & (frames.received_unix_s < NOT_RECEIVED)
-        received = np.where(plausible, frames.received_unix_s, NOT_RECEIVED).astype(np.uint32)
+        claimed = frames.received_unix_s
+        credible = (claimed >= _FIRST_CREDIBLE_UNIX_S) & (claimed < NOT_RECEIVED)
+        received = np.where(credible, claimed, NOT_RECEIVED).astype(np.uint32)
         self._index.append((fingerprints, apids(packets).astype(np.uint16), frames.trust, received))
 
         if self._file is None and self._count + len(packets) > len(self._memory):

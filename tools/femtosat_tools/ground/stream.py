@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from femtosat_firmware.frame import FRAME_BYTES, MARKER
 from femtosat_firmware.reed_solomon import CODEWORD_BYTES
+from femtosat_tools.ground.account import Claims, Ledger
 from femtosat_tools.ground.arrays import Array, Bytes, Ints, Mask, as_array, ranges, slices
 from femtosat_tools.ground.frames import (
     RANDOMISED,
@@ -48,11 +49,17 @@ def _half_marker_table() -> Bytes:
 _HALF_MARKERS = _half_marker_table()
 
 
-def read_stream(chunks: Iterable[bytes]) -> Iterator[Frames]:
-    for data, start, stop in overlapping(chunks, 2 * FRAME_BYTES):
+def read_stream(chunks: Iterable[bytes], ledger: Ledger | None = None) -> Iterator[Frames]:
+    claims, passed = Claims(ledger), 0
+    for data, start, stop in overlapping(claims.watch(chunks), 2 * FRAME_BYTES):
         # A frame that only the end of this chunk cuts short is not worth trying to repair.
         last_start = len(data) - (len(MARKER) if stop == len(data) else FRAME_BYTES)
-        yield _Bits(data, 8 * last_start).frames(8 * start, 8 * stop)
+        frames, start_bits = _Bits(data, 8 * last_start).frames(8 * start, 8 * stop)
+        starts = (start_bits >> 3) + (passed - start)
+        claims.add(starts, starts + FRAME_BYTES)
+        passed += stop - start
+        yield frames
+    claims.close()
 
 
 class _Bits:
@@ -64,7 +71,7 @@ class _Bits:
         self._bytes = as_array(data + bytes(FRAME_BYTES + 8 + len(data) % 2 + 1))
         self._words: Array = np.ndarray(len(data) + 1, ">u8", self._bytes, strides=1)
 
-    def frames(self, start: int, stop: int) -> Frames:
+    def frames(self, start: int, stop: int) -> tuple[Frames, Ints]:
         starts = self._quick_search()
         frames = self._check(starts)
         more = self._search_gaps(starts[~frames.failed])
@@ -79,9 +86,10 @@ class _Bits:
             starts, frames = starts[real], frames[real]
         room = (np.diff(starts, append=self._end) - _MARKER_BITS) // 8
         frames.lengths[:] = room.clip(0, CODEWORD_BYTES)
-        frames = frames[slice(*np.searchsorted(starts, [start, stop]))]
+        wanted = slice(*np.searchsorted(starts, [start, stop]))
+        frames = frames[wanted]
         repair_cut_frames(frames)
-        return frames
+        return frames, starts[wanted]
 
     def _differences(self, starts: Ints) -> Bytes:
         """How many bits differ from the marker: near 32 where it is inverted."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from femtosat_firmware.packet import FORMAT_VERSION
 from femtosat_hil.world.geodesy import Floats
+from femtosat_tools.ground.account import Account
 from femtosat_tools.ground.arrays import Columns, runs
 from femtosat_tools.ground.dating import SECOND, time_columns
 
 MAX_LISTED_GAPS = 1000
 LOOKED_FOR = (
     "looked for on-air frames (marker 1ACFFC1D), bare 255-byte frames, 223-byte packets, KISS, "
-    "SatNOGS rows, hex text and flash pages"
+    "SatNOGS rows, text logs and dumps, pcap, tar, unpacked bits and flash pages"
 )
 
 _GAP_S = 1.5
@@ -27,6 +28,16 @@ class Gap(NamedTuple):
     after_gps_time_s: float
     before_gps_time_s: float
     missing_s: int
+
+
+class Unread(NamedTuple):
+    """The part of one input that was not understood, in bytes, lines, datagrams or files."""
+
+    name: str
+    unit: str
+    amount: int
+    total: int
+    first: int | str
 
 
 @dataclass
@@ -63,12 +74,13 @@ class Coverage:
         room = MAX_LISTED_GAPS - len(self.gaps)
         self.gaps += map(Gap, *(part[:room].tolist() for part in (starts_s, ends_s, missing_s)))
 
-    def describe(self) -> list[str]:
+    def describe(self, is_all_read: bool = True) -> list[str]:
         text = _counted(self.records, "record")
         if self.first_gps_time_s is not None and self.last_gps_time_s is not None:
             text += f", {_utc(self.first_gps_time_s)} to {_utc(self.last_gps_time_s)}"
             gaps = f"{self.missing_s:,} s missing in {_counted(self.gap_count, 'gap')}"
-            text += f", {gaps if self.gap_count else 'no gaps'}"
+            no_gaps = "no gaps" if is_all_read else "but some input was not understood"
+            text += f", {gaps if self.gap_count else no_gaps}"
         if self.undated:
             text += f", {self.undated:,} undated"
         longest = sorted(self.gaps, key=lambda gap: -gap.missing_s)[:_SHOWN_GAPS]
@@ -104,6 +116,28 @@ class Summary:
     inputs: list[tuple[str, str]] = field(default_factory=list)
     """The name and form of each input."""
     notes: list[str] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
+    out_of_sequence: int = 0
+    """Bare packets whose times are impossible. Their records are flagged."""
+
+    def note_account(self, name: str, account: Account) -> None:
+        if account.first is not None:
+            unread = Unread(name, account.unit, account.unread, account.total, account.first)
+            self.unread.append(unread)
+            self.notes.append(
+                f"{name}: {account}; if that is another kind of capture, give it a file of its own"
+            )
+        if account.caution:
+            self.notes.append(f"{name}: {account.caution}")
+
+    def note_out_of_sequence(self, packets: int) -> None:
+        self.out_of_sequence = packets
+        if packets:
+            self.notes.insert(
+                0,
+                f"WARNING: times are out of sequence in {_counted(packets, 'packet')} with no "
+                f"parity; do not trust the records flagged out_of_sequence",
+            )
 
     def count_records(self, columns: Columns) -> None:
         satellites = columns["satellite"]
@@ -129,7 +163,7 @@ class Summary:
         if self.open_pages:
             lines[-1] += f"; and {_counted(self.open_pages, 'open flash page')}"
         for satellite, coverage in list(self.satellites.items())[:_SHOWN_SATELLITES]:
-            first, *gaps = coverage.describe()
+            first, *gaps = coverage.describe(is_all_read=not self.unread)
             lines += [f"satellite {satellite}: {first}", *gaps]
         if len(self.satellites) > _SHOWN_SATELLITES:
             lines.append(f"in all, {len(self.satellites)} satellites and {self.records:,} records")
@@ -150,7 +184,8 @@ class Summary:
             )
         if self.unknown_version:
             advice = f"this release reads wire format {FORMAT_VERSION}; upgrade femtosat"
-        return f"nothing decodable in {names} (frames: {_listed(found)})\n{advice}"
+        problem = f"nothing decodable in {names} (frames: {_listed(found)})"
+        return "\n".join([problem, advice, *self.notes[-1:]])
 
     def _skipped(self) -> dict[str, int]:
         counts = {

@@ -1,0 +1,214 @@
+"""A layout says where the bytes are in a log's lines. This reads lines by one."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from femtosat_drivers.errors import InputError
+from femtosat_tools.ground.chunks import in_chunks
+from femtosat_tools.ground.logs.lines import Line
+from femtosat_tools.ground.logs.notations import BASE64, HEX, Notation
+from femtosat_tools.ground.pieces import Piece
+
+WORD = re.compile("[0-9A-Za-z]+")
+WHOLE_ROW_BYTES = 200
+"""A row with fewer is taken for part of a frame that was wrapped."""
+MAX_REPEATED_BYTES = 16 << 20
+"""How much the `*` lines of one dump may stand for: twice the flash."""
+
+_TELLING_BYTES = 8  # More than a date or a Unix time has.
+_DIGITS = re.compile("[0-9A-Za-z+/_-]+")
+_NOT_A_WORD = bytes(code for code in range(256) if not bytes([code]).isalnum())
+
+
+class Offsets(NamedTuple):
+    """The word of a row, counting from 0, that says how many bytes came before it."""
+
+    column: int
+    base: int
+
+    def read(self, text: str) -> int | None:
+        try:
+            return int(WORD.findall(text, 0, 200)[self.column].rstrip("hH"), self.base)
+        except (IndexError, ValueError):
+            return None
+
+
+class Row(NamedTuple):
+    digits: str
+    start: int
+    end: int
+    """The line has it from `start` to `end`."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All but the notation and the gap apply only to wrapped rows."""
+
+    notation: Notation
+    gap: str = ""
+    """A pattern for what lies between two cells."""
+    column: int = 0
+    """How many words on a line are never data: times, counts, offsets and labels."""
+    trailing_cells: int = 0
+    """How many of the last cells are not data either, such as a checksum or a signal level."""
+    width: int = 0
+    """The digits in a full row, or 0 if rows are ragged."""
+    offsets: Offsets | None = None
+
+    @cached_property
+    def runs(self) -> re.Pattern[str]:
+        cell = self.notation.cells.pattern
+        spaced = f"{cell}(?:(?:{self.gap}){cell})*+"
+        return re.compile(spaced if self.notation.is_spaced else cell, re.ASCII)
+
+    @cached_property
+    def _prefix(self) -> re.Pattern[str]:
+        return re.compile(f"(?:[^0-9A-Za-z]*+[0-9A-Za-z]++){{{self.column}}}")
+
+    def whole_rows(self, text: str) -> list[Row]:
+        """Rows too long to have been wrapped. Numbers that cling to them do no harm."""
+        least = self.notation.alphabet.digits_for(WHOLE_ROW_BYTES)
+        if len(text) < WHOLE_ROW_BYTES:
+            return []
+        runs = (run for run in self.runs.finditer(text) if len(run[0]) >= WHOLE_ROW_BYTES)
+        rows = (Row(self.notation.digits(self._cells(run)), *run.span()) for run in runs)
+        return [row for row in rows if len(row.digits) >= least]
+
+    def longest_row(self, text: str) -> Row | None:
+        run = max(self._runs_after_prefix(text), key=lambda run: len(run[0]), default=None)
+        return run and self._row(run)
+
+    def wrapped_row(self, text: str, above: str | None) -> Row | None:
+        """`above` is what came before the data in the row above, if this row may continue it."""
+        row = self.longest_row(text)
+        telling = self.notation.alphabet.digits_for(_TELLING_BYTES)
+        if not row or len(row.digits) >= min(self.width or telling, telling):
+            return row
+        # A few digits could be anything, unless they are where the data were in the row above.
+        for column in () if above is None else (len(WORD.findall(above)), self.column):
+            for run in itertools.islice(self._runs_after_prefix(text), column + 1):
+                if len(WORD.findall(text, 0, run.start())) == column:
+                    return self._row(run)
+        return None
+
+    def _runs_after_prefix(self, text: str) -> Iterable[re.Match[str]]:
+        prefix = self._prefix.match(text)
+        return self.runs.finditer(text, prefix.end()) if prefix else ()
+
+    def _cells(self, run: re.Match[str]) -> list[str]:
+        return self.notation.cells.findall(run[0]) if self.notation.is_spaced else [run[1]]
+
+    def _row(self, run: re.Match[str]) -> Row:
+        cells = self._cells(run)
+        del cells[max(len(cells) - self.trailing_cells, 0) :]
+        digits = self.notation.digits(cells)
+        if 0 < self.width < len(digits) and self._runs_into_text(cells, digits):
+            digits = digits[: self.width]
+        return Row(digits, *run.span())
+
+    def _runs_into_text(self, cells: list[str], digits: str) -> bool:
+        """Whether the surplus cells are a dump's text column, which spells out the row's bytes."""
+        if not self.notation.is_spaced or self.notation.alphabet is not HEX:
+            return False
+        count = self.width // (len(self.notation.digits(cells[:1])) or 1)
+        spelt = bytes.fromhex(digits[: self.width]).lstrip(_NOT_A_WORD)
+        return count < len(cells) and spelt.startswith(cells[count].encode())
+
+
+def _could_hide_frame(text: str, rows: list[Row]) -> bool:
+    """Whether the rest of the line has that many numbers, digits or bytes that are not text."""
+    if len(text) - sum(row.end - row.start for row in rows) < WHOLE_ROW_BYTES:
+        return False
+    starts, ends = [0, *(row.end for row in rows)], [*(row.start for row in rows), len(text)]
+    rest = " ".join(text[start:end] for start, end in zip(starts, ends, strict=True))
+    return (
+        len(WORD.findall(rest)) >= WHOLE_ROW_BYTES
+        or rest.count("\ufffd") >= WHOLE_ROW_BYTES // 4
+        or any(len(run) >= WHOLE_ROW_BYTES for run in _DIGITS.findall(rest))
+    )
+
+
+class Transcriber:
+    """Turns lines into pieces. Each line comes with its index, which the pieces carry."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.crowded = -1
+        """The index of the last line whose remainder could hide another frame."""
+        self._layout, self._alphabet = layout, layout.notation.alphabet
+        self._spare = ""
+        """Digits that do not yet make a byte."""
+        self._above: str | None = None
+        self._last = Piece(b"", -1, 0)
+        self._next_offset: int | None = None
+        self._is_repeating = False
+        self._repeated_bytes = 0
+
+    def pieces(self, lines: Iterable[tuple[int, Line]]) -> Iterator[Piece]:
+        for index, line in lines:
+            if rows := self._layout.whole_rows(line.text):
+                if _could_hide_frame(line.text, rows):
+                    self.crowded = index
+                for row in rows:
+                    yield from self._close()
+                    yield self._piece(row, index, line, opens=True)
+                yield from self._close()
+                self._above = self._next_offset = None
+            elif line.text.strip() == "*":
+                self._is_repeating = True
+            elif part := self._layout.wrapped_row(line.text, self._above):
+                if _could_hide_frame(line.text, [part]):
+                    self.crowded = index
+                yield from self._wrapped(part, index, line)
+        yield from self._close()
+
+    def _wrapped(self, row: Row, index: int, line: Line) -> Iterator[Piece]:
+        offset = self._layout.offsets.read(line.text) if self._layout.offsets else None
+        if offset is None or self._next_offset is None:
+            opens = self._above is None or index != self._last.end
+        else:
+            if self._is_repeating:
+                yield from self._repeats(offset - self._next_offset, index)
+            opens = offset != self._next_offset
+        if opens:
+            yield from self._close()
+        yield self._piece(row, index, line, opens)
+        is_full = len(row.digits) >= self._layout.width
+        self._above = line.text[: row.start] if is_full else None
+        self._next_offset = None if offset is None else offset + len(self._last.data)
+        self._is_repeating = False
+        if line.text[row.end - 1] == "=" and self._alphabet is BASE64:
+            yield from self._close()
+
+    def _piece(self, row: Row, index: int, line: Line, opens: bool) -> Piece:
+        digits = self._spare + row.digits
+        whole = len(digits) - len(digits) % self._alphabet.digits
+        data, self._spare = self._alphabet.decode(digits[:whole]), digits[whole:]
+        self._last = Piece(data, index, index + 1, line.received_unix_s, opens)
+        return self._last
+
+    def _close(self) -> Iterator[Piece]:
+        """Digits left over are a byte or two in base64. Anywhere else they spoil the block."""
+        spare, self._spare = self._spare, ""
+        if self._alphabet is BASE64 and len(spare) > 1:
+            yield self._last._replace(data=self._alphabet.decode(spare), opens=False)
+        elif spare:
+            yield self._last._replace(data=b"", opens=False, is_exact=False)
+
+    def _repeats(self, size: int, index: int) -> Iterator[Piece]:
+        """A dump prints `*` for rows that equal the one above; the next offset says how many."""
+        row = self._last.data
+        if not row or size <= 0 or size % len(row) or self._next_offset is None:
+            return
+        self._repeated_bytes += size
+        if self._repeated_bytes > MAX_REPEATED_BYTES:
+            raise InputError(
+                f"a dump leaves out over {MAX_REPEATED_BYTES >> 20} MiB of repeated rows; "
+                f"decode the binary file itself"
+            )
+        self._next_offset += size
+        for data in in_chunks(row * (size // len(row))):
+            yield Piece(data, index - 1, index, opens=False)
