@@ -94,7 +94,9 @@ def test_every_kaitai_field_resolves_and_each_body_fills_the_packet(export):
             assert rest[0] in [*body["instances"], *(attribute["id"] for attribute in body["seq"])]
     for body in ksy["types"].values():
         widths = [int(attribute["type"][1:]) for attribute in body["seq"]]
-        assert (sum(widths), max(widths) <= 64) == (217 * 8, True)
+        assert (sum(widths), max(widths) <= 32) == (217 * 8, True)
+    instances = ksy["types"]["housekeeping_body"]["instances"]
+    assert instances["gps_time_raw"] == {"value": "gps_time_high * 16777216.0 + gps_time_low"}
 
 
 def test_satyaml_takes_the_radio_from_the_bench_file(export, tmp_path):

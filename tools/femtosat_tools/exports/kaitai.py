@@ -14,6 +14,10 @@ from femtosat_firmware.record import ACCEL_SATURATED
 from femtosat_tools.exports.layout import BODIES, SPARES, TITLE, description, slot_fields
 from femtosat_tools.ground.bitfields import column_name
 
+# The JavaScript target, and so the Web IDE, reads no wider bit field. Longer ones are split.
+_WIDEST_BITS = 32
+_LOW_BITS = 24
+
 
 def kaitai() -> str:
     lines = ["meta:", "  id: femtosat", f"  title: {TITLE}", "  endian: be"]
@@ -44,15 +48,23 @@ def _indented(lines: Iterable[str], spaces: int) -> list[str]:
 def _attributes(fields: Iterable[Field]) -> Iterator[str]:
     for field in fields:
         labels = ", ".join(f"{value} {label}" for value, label in enumerate(field.labels))
-        yield f"- id: {field.name}{'_raw' if field.unit else ''}"
-        yield f"  type: b{field.bits}"
-        yield f"  doc: {json.dumps(description(field) + (labels and f': {labels}'))}"
+        parts = {"_raw" if field.unit else "": field.bits}
+        if field.bits > _WIDEST_BITS:
+            parts = {"_high": field.bits - _LOW_BITS, "_low": _LOW_BITS}
+        for suffix, bits in parts.items():
+            yield f"- id: {field.name}{suffix}"
+            yield f"  type: b{bits}"
+            yield f"  doc: {json.dumps(description(field) + (labels and f': {labels}'))}"
 
 
 def _instances(fields: Iterable[Field]) -> Iterator[str]:
     conditions = _conditions()
     for field in (field for field in fields if field.unit):
         value = f"{field.name}_raw"
+        if field.bits > _WIDEST_BITS:
+            # A float holds 53 bits in every target, where an integer may hold only 32.
+            yield f"{value}:"
+            yield f"  value: '{field.name}_high * {1 << _LOW_BITS}.0 + {field.name}_low'"
         if field.signed:
             sign_bit = 1 << field.bits - 1
             value = f"(({value} ^ {sign_bit}) - {sign_bit})"
