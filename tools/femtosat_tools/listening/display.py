@@ -24,6 +24,7 @@ _WIDTHS = {"utc": 8, "sat": 3, "packet": 6, "fixed": 5, "dBm": 4}
 _HEADINGS = (*_WIDTHS, "contents")
 _TABLE_ROWS = 15
 _LINES_AROUND_ROWS = 7
+_REMEMBERED_RECORDS = 500_000  # More than a whole flash holds.
 _UNREADABLE = {
     Verdict.UNCORRECTABLE: "too damaged to repair",
     Verdict.FOREIGN: "not a femtosat packet",
@@ -40,6 +41,8 @@ class Tally:
     records: int = 0
     missed: int = 0
     satellites: set[int] = field(default_factory=set)
+    _seen: dict[int, None] = field(default_factory=dict, repr=False)
+    """Hashes of the latest distinct records, oldest first."""
 
     def add(self, batch: Batch) -> None:
         self.size += len(batch.raw)
@@ -47,10 +50,18 @@ class Tally:
         for heard in batch.heard:
             if header := heard.frame.header:
                 self.good += 1
-                self.records += len(heard.frame.records)
+                self._count(header.satellite, heard.frame.records)
                 self.satellites.add(header.satellite)
             else:
                 self.other += 1
+
+    def _count(self, satellite: int, records: Sequence[Record]) -> None:
+        """A record counts once, however often and in whichever packets it is sent."""
+        before = len(self._seen)
+        self._seen.update((hash(f"{satellite} {record.pack()}"), None) for record in records)
+        self.records += len(self._seen) - before
+        if len(self._seen) > 2 * _REMEMBERED_RECORDS:
+            self._seen = dict.fromkeys(list(self._seen)[-_REMEMBERED_RECORDS:])
 
     def __str__(self) -> str:
         missed = f", FIFO overflows {self.missed}" if self.missed else ""
