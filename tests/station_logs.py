@@ -122,6 +122,11 @@ def intel_hex(at, row):
     return f":{record.hex().upper()}{-sum(record) & 0xFF:02X}"
 
 
+def s_record(at, row):
+    record = bytes([len(row) + 3, at >> 8 & 0xFF, at & 0xFF]) + row
+    return f"S1{record.hex().upper()}{~sum(record) & 0xFF:02X}"
+
+
 def satnogs_entry(n, frame):
     return {"norad_cat_id": 99999, "frame": frame.hex().upper(), "timestamp": iso(n), "id": None}
 
@@ -215,6 +220,7 @@ FILE_DUMPS = {
     "010 Editor": whole(lambda d: rows(d, lambda at, r: f"{at:04X}h: {r.hex(' ')}  {letters(r)}")),
     "a debugger's words": whole(lambda d: rows(d, lambda at, r: f"{at:08X} {r.hex(' ', -4)}", 32)),
     "Intel HEX": whole(lambda data: rows(data, intel_hex) + "\n:00000001FF\n"),
+    "S-records": whole(lambda data: rows(data, s_record) + "\nS9030000FC\n"),
     "a logic analyser": whole(
         lambda d: "Time [s],Value\n" + rows(d, lambda at, r: f"{at / 5760:.6f},0x{r.hex()},,", 1)
     ),

@@ -216,6 +216,14 @@ def test_a_lost_byte_never_makes_another_satellite(name, lost):
     assert (found, len(summary.unread)) == (rows_of(PACKETS[::2]), 1)
 
 
+def test_an_interruption_never_fills_the_hole_that_it_makes():
+    text = LAYOUTS["ESP-IDF's hex"](PACKETS[:2]).decode()
+    end = text.index("\n") + 1
+    end = text.index("\n", end) - 2
+    for stray in ("wdt 12", "task wdt 12", "task wdt: core 12"):
+        assert table(f"{text[:end]}\n{stray}\n{text[end:]}".encode())[0] == rows_of(PACKETS[1:2])
+
+
 def test_a_hash_in_the_text_column_is_not_a_comment():
     packet = PACKETS[0][:6] + b"#ab" + PACKETS[0][9:]
     assert table(LAYOUTS["Dire Wolf's dump"]([packet]))[0] == rows_of([packet])

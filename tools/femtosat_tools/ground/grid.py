@@ -113,7 +113,7 @@ def _read_rows(
         frames.lengths[:] = _lengths(starts, frames, len(data))
         repair_cut_frames(frames)
 
-        ours = starts[~frames.failed | resembles_header(frames.words)] + (passed - start)
+        ours = starts[resembles_header(frames.words)] + (passed - start)
         claims.add(ours, ours + stride)
         passed += stop - start
 

@@ -71,7 +71,10 @@ def read_packets(
         near = edges[: bisect.bisect(edges, base + len(data), key=lambda edge: edge.offset)]
         near = [Edge(offset - base, unix_s, is_exact) for offset, unix_s, is_exact in near]
         found = _Stretch(data, near, habits).search(stop)
-        claims.add(base + found.starts[found.understood], base + found.ends[found.understood])
+        # With no parity, a strange version is likelier to be a byte out of place.
+        is_strange = found.frames.verdicts() == Verdict.UNKNOWN_VERSION
+        claimed = found.understood & ~(is_strange & (found.frames.trust == Trust.DEFRAMER))
+        claims.add(base + found.starts[claimed], base + found.ends[claimed])
         yield found.frames
         used = max(stop, int(found.ends.max(initial=0)))
         data, base = data[used:], base + used

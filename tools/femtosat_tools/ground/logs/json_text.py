@@ -14,7 +14,7 @@ _REST_OF_LINE = re.compile(r".+")
 _BARE_TEXT = re.compile(r'[^\n"{]+')
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", re.ASCII)
 _RECEIVE_KEY = re.compile("time|receiv|rx", re.IGNORECASE)
-_DECODER = json.JSONDecoder(strict=False)
+_DECODER = json.JSONDecoder()
 
 
 def is_json(start: str) -> bool:
@@ -38,8 +38,8 @@ def json_lines(texts: Iterable[str]) -> Iterator[tuple[str, int]]:
         if start == position == len(text):
             return
         if start == position:
-            value, start = _value_at(text, position)
-            yield from ((line, number) for line in _lines(value, ""))
+            lines, start = _lines_at(text, position)
+            yield from ((line, number) for line in lines)
             number += text.count("\n", position, start)
         position = start
 
@@ -49,22 +49,23 @@ def _end_of(pattern: re.Pattern[str], text: str, position: int) -> int:
     return match.end() if match else position
 
 
-def _value_at(text: str, position: int) -> tuple[object, int]:
+def _lines_at(text: str, position: int) -> tuple[Iterable[str], int]:
     if text[position] in '[{"':
         try:
-            return _DECODER.raw_decode(text, position)
+            value, end = _DECODER.raw_decode(text, position)
+            return _lines(value), end
         except RecursionError:
             raise InputError("the JSON is nested too deeply; save a plain list of frames") from None
         except ValueError:
             if text[position] != '"':
-                return None, position + 1
+                return (), position + 1
     end = _end_of(_REST_OF_LINE if text[position] == '"' else _BARE_TEXT, text, position)
-    return text[position:end], end
+    return [text[position:end]], end
 
 
-def _lines(value: object, time: str) -> Iterator[str]:
+def _lines(value: object) -> Iterator[str]:
     """In the order of the file. It keeps its own stack, since JSON can nest deeper than Python."""
-    stack = [(value, time)]
+    stack = [(value, "")]
     while stack:
         value, time = stack.pop()
         if isinstance(value, list) and all(map(_is_cell, value)):

@@ -1,10 +1,11 @@
 """A layout says where the bytes are in a log's lines. This reads lines by one."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from femtosat_drivers.errors import InputError
@@ -16,12 +17,28 @@ from femtosat_tools.ground.pieces import Piece
 WORD = re.compile("[0-9A-Za-z]+")
 WHOLE_ROW_BYTES = 200
 """A row with fewer is taken for part of a frame that was wrapped."""
+MAX_PREFIX_WORDS = 24
 MAX_REPEATED_BYTES = 16 << 20
 """How much the `*` lines of one dump may stand for: twice the flash."""
 
 _TELLING_BYTES = 8  # More than a date or a Unix time has.
+_NOT_HEX = re.compile("[g-zG-Z]")
 _DIGITS = re.compile("[0-9A-Za-z+/_-]+")
 _NOT_A_WORD = bytes(code for code in range(256) if not bytes([code]).isalnum())
+
+
+Label = tuple[int, str]
+
+
+def label_of(prefix: str) -> Label:
+    """What stays the same from row to row: how many words, and their letters beyond f."""
+    return len(WORD.findall(prefix)), "".join(_NOT_HEX.findall(prefix))
+
+
+@cache
+def _first_words(count: int) -> re.Pattern[str]:
+    """Its group is the last of them."""
+    return re.compile(f"(?:[^0-9A-Za-z]*+([0-9A-Za-z]++)){{{count}}}")
 
 
 class Offsets(NamedTuple):
@@ -31,9 +48,10 @@ class Offsets(NamedTuple):
     base: int
 
     def read(self, text: str) -> int | None:
+        words = _first_words(self.column + 1).match(text, 0, 200)
         try:
-            return int(WORD.findall(text, 0, 200)[self.column].rstrip("hH"), self.base)
-        except (IndexError, ValueError):
+            return words and int(words[1].rstrip("hH"), self.base)
+        except ValueError:
             return None
 
 
@@ -58,6 +76,8 @@ class Layout:
     width: int = 0
     """The digits in a full row, or 0 if rows are ragged."""
     offsets: Offsets | None = None
+    label: Label = (0, "")
+    """What most full rows have before their data."""
 
     @cached_property
     def runs(self) -> re.Pattern[str]:
@@ -65,15 +85,11 @@ class Layout:
         spaced = f"{cell}(?:(?:{self.gap}){cell})*+"
         return re.compile(spaced if self.notation.is_spaced else cell, re.ASCII)
 
-    @cached_property
-    def _prefix(self) -> re.Pattern[str]:
-        return re.compile(f"(?:[^0-9A-Za-z]*+[0-9A-Za-z]++){{{self.column}}}")
-
     def whole_rows(self, text: str) -> list[Row]:
         """Rows too long to have been wrapped. Numbers that cling to them do no harm."""
-        least = self.notation.alphabet.digits_for(WHOLE_ROW_BYTES)
         if len(text) < WHOLE_ROW_BYTES:
             return []
+        least = self.notation.alphabet.digits_for(WHOLE_ROW_BYTES)
         runs = (run for run in self.runs.finditer(text) if len(run[0]) >= WHOLE_ROW_BYTES)
         rows = (Row(self.notation.digits(self._cells(run)), *run.span()) for run in runs)
         return [row for row in rows if len(row.digits) >= least]
@@ -85,18 +101,20 @@ class Layout:
     def wrapped_row(self, text: str, above: str | None) -> Row | None:
         """`above` is what came before the data in the row above, if this row may continue it."""
         row = self.longest_row(text)
-        telling = self.notation.alphabet.digits_for(_TELLING_BYTES)
-        if not row or len(row.digits) >= min(self.width or telling, telling):
+        if not row or len(row.digits) >= self.notation.alphabet.digits_for(_TELLING_BYTES):
             return row
-        # A few digits could be anything, unless they are where the data were in the row above.
-        for column in () if above is None else (len(WORD.findall(above)), self.column):
-            for run in itertools.islice(self._runs_after_prefix(text), column + 1):
-                if len(WORD.findall(text, 0, run.start())) == column:
-                    return self._row(run)
+        # A few digits could be anything, unless they have a label that the data are known by.
+        if above is None and len(row.digits) < (self.width or math.inf):
+            return None
+        labels = (self.label,) if above is None else (label_of(above), self.label, (0, ""))
+        runs = [*itertools.islice(self._runs_after_prefix(text), MAX_PREFIX_WORDS)]
+        for label, run in itertools.product(labels, runs):
+            if label_of(text[: run.start()]) == label:
+                return self._row(run)
         return None
 
     def _runs_after_prefix(self, text: str) -> Iterable[re.Match[str]]:
-        prefix = self._prefix.match(text)
+        prefix = _first_words(self.column).match(text)
         return self.runs.finditer(text, prefix.end()) if prefix else ()
 
     def _cells(self, run: re.Match[str]) -> list[str]:
@@ -126,7 +144,7 @@ def _could_hide_frame(text: str, rows: list[Row]) -> bool:
     starts, ends = [0, *(row.end for row in rows)], [*(row.start for row in rows), len(text)]
     rest = " ".join(text[start:end] for start, end in zip(starts, ends, strict=True))
     return (
-        len(WORD.findall(rest)) >= WHOLE_ROW_BYTES
+        len(WORD.findall(rest)) >= WHOLE_ROW_BYTES // 2
         or rest.count("\ufffd") >= WHOLE_ROW_BYTES // 4
         or any(len(run) >= WHOLE_ROW_BYTES for run in _DIGITS.findall(rest))
     )

@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,12 +19,14 @@ from femtosat_tools.ground.account import Account
 from femtosat_tools.ground.frames import Frames, Trust, Verdict
 from femtosat_tools.ground.kiss import FEND, read_kiss
 from femtosat_tools.ground.logs.layout import (
+    MAX_PREFIX_WORDS,
     WHOLE_ROW_BYTES,
     WORD,
     Layout,
     Offsets,
     Row,
     Transcriber,
+    label_of,
 )
 from femtosat_tools.ground.logs.lines import Line
 from femtosat_tools.ground.logs.notations import NOTATIONS, PLAIN_HEX, Notation, has_signs
@@ -34,10 +36,10 @@ from femtosat_tools.ground.stream import read_stream
 
 Window = Sequence[tuple[int, Line]]
 
+_T = TypeVar("_T")
 _ANY_GAP = "[^0-9A-Za-z]{1,24}?"
 _MAX_LOOKALIKES = 3
 """How many columns on either side of a wrapped row may be numbers that look like its cells."""
-_MAX_PREFIX_WORDS = 24
 _BASES = (16, 8, 10)
 
 
@@ -150,16 +152,17 @@ def _suggestions(window: Window, notation: Notation) -> Iterator[Layout]:
     layout = Layout(notation, _usual_gap(texts, notation) if notation.is_spaced else "")
     wrapped = [text for text in texts if not layout.whole_rows(text)]
     rows = _full_rows(layout, wrapped)
-    first = _commonest(len(WORD.findall(text, 0, row.start)) for text, row in rows)
-    counters = _counters([text for text, _ in rows], min(first + 2, _MAX_PREFIX_WORDS))
+    first = _commonest((len(WORD.findall(text, 0, row.start)) for text, row in rows), 0)
+    counters = _counters([text for text, _ in rows], min(first + 2, MAX_PREFIX_WORDS))
     column = max((counter.column + 1 for counter, _ in counters), default=0)
 
-    def fitted(**changes: int | str) -> Layout:
-        changed = replace(layout, **changes)  # type: ignore[arg-type]
+    def fitted(column: int, trailing_cells: int = 0, gap: str = layout.gap) -> Layout:
+        changed = Layout(notation, gap, column, trailing_cells)
         full = _full_rows(changed, wrapped)
         width = len(full[0][1].digits) if full else 0
         steps = (one for one, step in counters if notation.alphabet.digits_for(step) == width)
-        return replace(changed, width=width, offsets=next(steps, None))
+        label = _commonest((label_of(text[: row.start]) for text, row in full), changed.label)
+        return replace(changed, width=width, offsets=next(steps, None), label=label)
 
     yield fitted(column=column)
     if notation.is_spaced:
@@ -171,8 +174,9 @@ def _suggestions(window: Window, notation: Notation) -> Iterator[Layout]:
             yield fitted(column=max(first, column) + before, trailing_cells=after)
 
 
-def _commonest(values: Iterable[int]) -> int:
-    return max(Counter(values).most_common(1), default=(0, 0))[0]
+def _commonest(values: Iterable[_T], default: _T) -> _T:
+    counts = Counter(values)
+    return max(counts, key=counts.__getitem__, default=default)
 
 
 def _full_rows(layout: Layout, texts: Sequence[str]) -> list[tuple[str, Row]]:

@@ -22,8 +22,8 @@ _MEMORY_BYTES = 16 << 20
 _BATCH_LINES = 4096
 _BATCH_CHARS = 1 << 18
 # Looking is slow, and learning slower. A layout that is learnt anywhere serves the whole log.
-_WINDOWS_SEARCHED_IN_FULL = 64
-_LATER_STRIDE = 16
+_WINDOWS_SEARCHED_IN_FULL = 32
+_LATER_STRIDE = 32
 _MAX_FAILED_LESSONS = 8
 _RULER_BYTES = 16  # The column numbers above a dump are nobody's packet.
 _LEAST_FRAME_CHARS = 280
