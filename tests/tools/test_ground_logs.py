@@ -56,9 +56,9 @@ ROWS = rows_of(PACKETS)
 
 
 def sample(cases):
-    """One case in four is quick, and the rest are slow."""
+    """One case in five is quick, and the rest are slow."""
     return [
-        pytest.param(*case, marks=[pytest.mark.slow] if n % 4 else [])
+        pytest.param(*case, marks=[pytest.mark.slow] if n % 5 else [])
         for n, case in enumerate(cases)
     ]
 
@@ -277,6 +277,15 @@ def test_one_log_may_change_its_layout():
     names = ["base64", "Wireshark's dump", "Python's list"]
     found, summary = table(b"".join(LAYOUTS[n]([p]) for n, p in zip(names, PACKETS, strict=True)))
     assert (found, summary.notes) == (ROWS, [])
+
+
+def test_a_repeated_json_key_loses_nothing():
+    members = ", ".join(f'"frame": "{packet.hex()}"' for packet in PACKETS)
+    assert table(f"{{{members}}}".encode())[0] == ROWS
+
+
+def test_remarks_in_a_code_page_may_outweigh_the_frames():
+    assert table(("接收" * 400 + "\n").encode("gbk") + LAYOUTS["plain hex"](PACKETS))[0] == ROWS
 
 
 def test_lines_that_were_not_understood_are_counted_from_the_first():

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -21,6 +22,7 @@ from femtosat_tools.ground.tar import is_tar, read_tar
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
 
 _PREAMBLE = b"\x55"  # It happens to be the letter U.
+_LONG_TEXT = re.compile(rb"[ -~\s]{280}")
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
@@ -111,7 +113,9 @@ def _detect(chunks: Iterable[bytes]) -> tuple[str, Iterator[bytes]]:
             break
     if choice.packets:
         return choice.form, iter(chunks)
-    is_text = looks_like_text(sample) and sample.strip(_PREAMBLE)
+    is_text = looks_like_text(sample) and bool(sample.strip(_PREAMBLE))
+    # Remarks in another script can outweigh the frames.
+    is_text = is_text or (bool(_LONG_TEXT.search(sample[: 1 << 16])) and shows_frames(sample))
     return _text_form(sample) if is_text else binary.likeliest_form(sample), iter(chunks)
 
 

@@ -259,12 +259,8 @@ class _Stretch:
         starts, ends, sizes = starts[wanted], ends[wanted], sizes[wanted]
         frames = self._check(starts, ends)
         stated = HEADER_BYTES + 1 + frames.words[:, HEADER_BYTES - 2 : HEADER_BYTES] @ [256, 1]
-        understood = np.where(
-            frames.trust == Trust.DEFRAMER, stated == sizes, frames.lengths == CODEWORD_BYTES
-        )
-        understood |= frames.trust == Trust.PARITY
-        understood &= sizes < FRAME_BYTES + MAX_ENVELOPE_BYTES
-        understood |= (frames.verdicts() == Verdict.FOREIGN) & (stated == sizes)
+        understood = (frames.trust == Trust.PARITY) & (sizes < FRAME_BYTES + MAX_ENVELOPE_BYTES)
+        understood |= (frames.trust == Trust.DEFRAMER) & (stated == sizes)
         return _Found(frames, starts, ends, understood)
 
     def _wrecks(self, found: _Found) -> _Found:

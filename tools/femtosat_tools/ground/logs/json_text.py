@@ -14,7 +14,8 @@ _REST_OF_LINE = re.compile(r".+")
 _BARE_TEXT = re.compile(r'[^\n"{]+')
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", re.ASCII)
 _RECEIVE_KEY = re.compile("time|receiv|rx", re.IGNORECASE)
-_DECODER = json.JSONDecoder()
+# An object becomes a tuple of its pairs, since a dict would lose a key that is repeated.
+_DECODER = json.JSONDecoder(object_pairs_hook=tuple)
 
 
 def is_json(start: str) -> bool:
@@ -70,9 +71,9 @@ def _lines(value: object) -> Iterator[str]:
         value, time = stack.pop()
         if isinstance(value, list) and all(map(_is_cell, value)):
             value = " ".join(map(str, value))
-        if isinstance(value, dict):
-            time = _time_in(value.items()) or time
-            stack += ((member, time) for member in reversed(value.values()))
+        if isinstance(value, tuple):
+            time = _time_in(value) or time
+            stack += ((member, time) for _, member in reversed(value))
         elif isinstance(value, list):
             time = _time_in(("", member) for member in value) or time
             stack += ((member, time) for member in reversed(value))
