@@ -56,9 +56,9 @@ ROWS = rows_of(PACKETS)
 
 
 def sample(cases):
-    """One case in five is quick, and the rest are slow."""
+    """One case in seven is quick, and the rest are slow."""
     return [
-        pytest.param(*case, marks=[pytest.mark.slow] if n % 5 else [])
+        pytest.param(*case, marks=[pytest.mark.slow] if n % 7 else [])
         for n, case in enumerate(cases)
     ]
 

@@ -71,8 +71,8 @@ class Layout:
     """A pattern for what lies between two cells."""
     column: int = 0
     """How many words on a line are never data: times, counts, offsets and labels."""
-    trailing_cells: int = 0
-    """How many of the last cells are not data either, such as a checksum or a signal level."""
+    trailing: int = 0
+    """How many of the last words are not data either, such as a checksum or a signal level."""
     width: int = 0
     """The digits in a full row, or 0 if rows are ragged."""
     offsets: Offsets | None = None
@@ -95,7 +95,7 @@ class Layout:
         return [row for row in rows if len(row.digits) >= least]
 
     def longest_row(self, text: str) -> Row | None:
-        run = max(self._runs_after_prefix(text), key=lambda run: len(run[0]), default=None)
+        run = max(self._inner_runs(text), key=lambda run: len(run[0]), default=None)
         return run and self._row(run)
 
     def wrapped_row(self, text: str, above: str | None) -> Row | None:
@@ -107,22 +107,24 @@ class Layout:
         if above is None and len(row.digits) < (self.width or math.inf):
             return None
         labels = (self.label,) if above is None else (label_of(above), self.label, (0, ""))
-        runs = [*itertools.islice(self._runs_after_prefix(text), MAX_PREFIX_WORDS)]
+        runs = [*itertools.islice(self._inner_runs(text), MAX_PREFIX_WORDS)]
         for label, run in itertools.product(labels, runs):
             if label_of(text[: run.start()]) == label:
                 return self._row(run)
         return None
 
-    def _runs_after_prefix(self, text: str) -> Iterable[re.Match[str]]:
+    def _inner_runs(self, text: str) -> Iterable[re.Match[str]]:
         prefix = _first_words(self.column).match(text)
-        return self.runs.finditer(text, prefix.end()) if prefix else ()
+        suffix = _first_words(self.trailing).match(text[::-1])
+        if not prefix or not suffix:
+            return ()
+        return self.runs.finditer(text, prefix.end(), len(text) - suffix.end())
 
     def _cells(self, run: re.Match[str]) -> list[str]:
         return self.notation.cells.findall(run[0]) if self.notation.is_spaced else [run[1]]
 
     def _row(self, run: re.Match[str]) -> Row:
         cells = self._cells(run)
-        del cells[max(len(cells) - self.trailing_cells, 0) :]
         digits = self.notation.digits(cells)
         if 0 < self.width < len(digits) and self._runs_into_text(cells, digits):
             digits = digits[: self.width]

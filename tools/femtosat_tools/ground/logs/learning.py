@@ -153,11 +153,14 @@ def _suggestions(window: Window, notation: Notation) -> Iterator[Layout]:
     wrapped = [text for text in texts if not layout.whole_rows(text)]
     rows = _full_rows(layout, wrapped)
     first = _commonest((len(WORD.findall(text, 0, row.start)) for text, row in rows), 0)
-    counters = _counters([text for text, _ in rows], min(first + 2, MAX_PREFIX_WORDS))
+    last = _commonest((len(WORD.findall(text, row.end)) for text, row in rows), 0)
+    # The first cells of a row may be counters too. A dense row has only the one.
+    columns = min(first + 1 + notation.is_spaced, MAX_PREFIX_WORDS)
+    counters = _counters([text for text, _ in rows], columns)
     column = max((counter.column + 1 for counter, _ in counters), default=0)
 
-    def fitted(column: int, trailing_cells: int = 0, gap: str = layout.gap) -> Layout:
-        changed = Layout(notation, gap, column, trailing_cells)
+    def fitted(column: int, trailing: int = 0, gap: str = layout.gap) -> Layout:
+        changed = Layout(notation, gap, column, trailing)
         full = _full_rows(changed, wrapped)
         width = len(full[0][1].digits) if full else 0
         steps = (one for one, step in counters if notation.alphabet.digits_for(step) == width)
@@ -170,8 +173,9 @@ def _suggestions(window: Window, notation: Notation) -> Iterator[Layout]:
     yield Layout(notation, layout.gap, column)
     if len(rows) > 1:
         lookalikes = range(_MAX_LOOKALIKES + 1 if notation.is_spaced else 1)
-        for before, after in itertools.product(lookalikes, repeat=2):
-            yield fitted(column=max(first, column) + before, trailing_cells=after)
+        suffixes = sorted({0, *(min(last, MAX_PREFIX_WORDS) + more for more in lookalikes)})
+        for before, after in itertools.product(lookalikes, suffixes):
+            yield fitted(column=max(first, column) + before, trailing=after)
 
 
 def _commonest(values: Iterable[_T], default: _T) -> _T:

@@ -41,10 +41,14 @@ def shows_frames(start: bytes) -> bool:
 def read_log(chunks: Iterable[bytes], account: Account) -> Iterator[Frames]:
     with contextlib.closing(_Log()) as log:
         log.store(read_lines(chunks))
+        has_failures = False
         for count, layout in enumerate(_layouts(log)):
             for frames in read_pieces(log.pieces(layout), log):
+                has_failures |= bool(frames.failed.any())
                 yield _without_scraps(frames, is_first=not count)
         log.report(account)
+        if has_failures and account.first is None:
+            account.caution = "some frames are damaged, or are in a layout that was not learnt"
 
 
 def _without_scraps(frames: Frames, is_first: bool) -> Frames:
