@@ -15,7 +15,19 @@ if TYPE_CHECKING:
 
     from femtosat_tools.ground.arrays import Columns
 
-FORMS = ("raw", "frames", "packets", "kiss", "satnogs", "hex", "flash")
+FORMS = (
+    "raw",
+    "frames",
+    "packets",
+    "kiss",
+    "satnogs",
+    "hex",
+    "flash",
+    "bits",
+    "floats",
+    "pcap",
+    "tar",
+)
 
 _STANDARD_STREAM = Path("-")
 _REPORT = Path("report.html")
