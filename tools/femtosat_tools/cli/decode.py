@@ -18,7 +18,19 @@ if TYPE_CHECKING:
     from femtosat_tools.ground.decoder import Tables
     from femtosat_tools.ground.recording.tuning import Tuning
 
-FORMS = ("raw", "frames", "packets", "kiss", "satnogs", "hex", "flash")
+FORMS = (
+    "raw",
+    "frames",
+    "packets",
+    "kiss",
+    "satnogs",
+    "hex",
+    "flash",
+    "bits",
+    "floats",
+    "pcap",
+    "tar",
+)
 RECORDING_FORMS = ("cf32", "cs16", "cs8", "cu8", "wav", "sigmf")
 
 _STANDARD_STREAM = Path("-")
