@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
+from femtosat_tools.cli import export_sigmf
 from femtosat_tools.cli.options import add_bench, add_force, positive_number, whole_number
 from femtosat_tools.outputs import check_output_file, make_output_folder, replacing, write_whole
 
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to put them in"
     )
     add_force(c)
+    export_sigmf.add_target(choices)
 
 
 def run(args: argparse.Namespace) -> int:
