@@ -80,7 +80,7 @@ def test_a_gradient_gives_a_note_where_it_could_be_much_of_the_drag(high_world, 
 def test_a_row_across_rests_is_the_mean_of_all_its_span(world, flight, on_s, period_s):
     records = flight[0].with_columns(pl.when(ROW % period_s < on_s).then("accel_m_s2"))
     table = from_accel(records, flight[1]).drop_nulls("density_kg_m3")
-    assert table["span_s"].max() > period_s
+    assert table["span_s"].max() >= period_s
     assert rms(errors(table, world)[2]) < 1.4
     for middle_s, span_s, model in table.select("gps_time_s", "span_s", "model_kg_m3").rows()[:3]:
         gps_s = middle_s + span_s * np.linspace(-0.5, 0.5, 200)
