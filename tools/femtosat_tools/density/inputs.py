@@ -11,7 +11,7 @@ import polars as pl
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import GPS_EPOCH_UNIX_S, LEAPS_UNIX_S
 from femtosat_hil.files.sheet import Sheet
-from femtosat_hil.files.text import decode_text
+from femtosat_hil.files.text import decode_text, read_bytes
 
 MAX_BYTES = 1_000_000_000
 POSITION = ("x_m", "y_m", "z_m")
@@ -56,17 +56,6 @@ def read_sheet(path: Path, what: str, required: Collection[str]) -> Sheet:
     sheet = Sheet(frame, str(path))
     sheet.require(required)
     return sheet
-
-
-def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = b"" if path.stat().st_size > max_bytes else file.read(max_bytes + 1)
-        if max(len(data), path.stat().st_size) > max_bytes:
-            raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a {what}")
-    except OSError as error:
-        raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
-    return data
 
 
 def gps_from_unix_times(unix_s: pl.Series) -> pl.Series:

@@ -122,7 +122,7 @@ def each_satellite(
     frame = frame.drop_nulls(["satellite", "gps_time_s"])
     if "flags" in frame.columns:
         flags = pl.col("flags").cast(pl.String).fill_null("")
-        frame = frame.filter(~flags.str.contains("since_boot|time_conflict"))
+        frame = frame.filter(~flags.str.contains("since_boot|time_conflict|out_of_sequence"))
     rows = []
     for (satellite,), own in sorted(frame.partition_by("satellite", as_dict=True).items()):
         own = own.sort("gps_time_s", maintain_order=True)
