@@ -6,7 +6,8 @@ world, the accounting, and every output file. The baseline is real time, or anot
     python benchmarks/emulation_speed.py [DURATION ...]
     python benchmarks/emulation_speed.py --against COMMIT [--rounds N] [DURATION ...]
 
-Two commits are run in turn and compared by CPU time, since a shared host's speed wanders.
+A shared host's speed wanders, so two commits run at once, interleaved on one core,
+and are compared by CPU time.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,9 +86,11 @@ def against_commit(commit: str, durations: list[str], rounds: int) -> None:
         print(f"{'duration':>9} {'theirs s':>9} {'ours s':>9} {'speed':>7}  range of {rounds}")
         for duration in durations:
             cpu_s = {other: [], ROOT: []}
-            for n in range(rounds):
-                for tree in (other, ROOT) if n % 2 else (ROOT, other):
-                    cpu_s[tree].append(flown(tree, duration)[0].cpu_s)
+            for _ in range(rounds):
+                with ThreadPoolExecutor() as pool:
+                    flights = {tree: pool.submit(flown, tree, duration) for tree in cpu_s}
+                for tree, flight in flights.items():
+                    cpu_s[tree].append(flight.result()[0].cpu_s)
             speeds = [theirs / ours for theirs, ours in zip(*cpu_s.values(), strict=True)]
             theirs_s, ours_s, speed = map(statistics.median, (*cpu_s.values(), speeds))
             spread = f"{min(speeds):.3f} to {max(speeds):.3f}"
@@ -97,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("durations", nargs="*", metavar="DURATION")
     parser.add_argument("--against", metavar="COMMIT", help="compare with this commit")
-    parser.add_argument("--rounds", type=int, default=7, help="pairs of runs (default: 7)")
+    parser.add_argument("--rounds", type=int, default=3, help="pairs of runs (default: 3)")
     args = parser.parse_args()
     if args.rounds < 1:
         parser.error("--rounds must be 1 or more")

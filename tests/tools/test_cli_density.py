@@ -124,6 +124,20 @@ def test_a_damaged_element_set_is_skipped_and_named(density, tmp_path, sets):
     assert table(output)["residual_percent"][0] == pytest.approx(30, abs=13)
 
 
+def test_a_nul_in_an_element_set_is_damage_too(density, tmp_path, sets):
+    first, second = sets[1]
+    damaged = first[:10] + "\0" + first[11:68], second
+    path = write_element_sets(tmp_path / "sets.tle", [sets[0], damaged, sets[2]])
+    assert "line 3" in density("tle", path).err
+
+
+@pytest.mark.parametrize("flag", ["time_conflict", "out_of_sequence"])
+def test_records_whose_times_are_in_doubt_give_no_density(density, records, flag):
+    flagged = records.with_name("flagged.csv")
+    pl.read_csv(records).with_columns(flags=pl.lit(flag)).write_csv(flagged)
+    assert density("gnss", flagged, status=1).out == ""
+
+
 def test_output_is_never_replaced_unasked(density, records):
     out = records.with_name("density.csv")
     assert density("gnss", records, "-o", out).out == ""

@@ -80,11 +80,11 @@ class Chip:
     """Whether it is holding a line of its I2C bus low."""
     holds_sda = False
     """Whether that line is SDA, which the host takes for acknowledges and zeros."""
-    stuck_miso: int | None = None
-    """The byte that the host reads from its SPI bus, whatever the chip sends."""
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.stuck_miso: int | None = None
+        """The byte that the host reads from its SPI bus, whatever the chip sends."""
         self.violations: list[Violation] = []
         """The first hundred of each misuse, so that a repeated one cannot crowd out the rest."""
         self.violation_count = 0

@@ -10,17 +10,17 @@ from femtosat_hil.world.truth import Truth, World
 class HeatedWorld:
     def __init__(self, world: World, self_heating: SelfHeating | None = None) -> None:
         self.self_heating = self_heating
-        self._world = world
+        self.unheated = world
         self._steps: list[tuple[float, float]] = []
         self.start_gps_s = world.start_gps_s
 
     @property
     def revision(self) -> int:
-        return self._world.revision
+        return self.unheated.revision
 
     @revision.setter
     def revision(self, revision: int) -> None:
-        self._world.revision = revision
+        self.unheated.revision = revision
 
     def heat(self, time_s: float, step_k: float) -> None:
         """Add `step_k` to the temperature from `time_s` on."""
@@ -28,16 +28,16 @@ class HeatedWorld:
         self.revision += 1
 
     def end_s(self, horizon_s: float) -> float | None:
-        return self._world.end_s(horizon_s)
+        return self.unheated.end_s(horizon_s)
 
     def truth(self, times_s: Floats) -> Truth:
-        return self._world.truth(times_s)._replace(temp_k=self.temp_k(times_s))
+        return self.unheated.truth(times_s)._replace(temp_k=self.temp_k(times_s))
 
     def motion(self, times_s: Floats) -> tuple[Floats, Floats]:
-        return self._world.motion(times_s)
+        return self.unheated.motion(times_s)
 
     def temp_k(self, times_s: Floats) -> Floats:
-        temp_k = self._world.temp_k(times_s)
+        temp_k = self.unheated.temp_k(times_s)
         if self.self_heating:
             temp_k = temp_k + self.self_heating.offset_k(times_s)
         for time_s, step_k in self._steps:
@@ -45,7 +45,7 @@ class HeatedWorld:
         return temp_k
 
     def to_body(self, vectors: Floats, times_s: Floats) -> Floats:
-        return self._world.to_body(vectors, times_s)
+        return self.unheated.to_body(vectors, times_s)
 
     def specific_force(self, times_s: Floats) -> Floats:
-        return self._world.specific_force(times_s)
+        return self.unheated.specific_force(times_s)

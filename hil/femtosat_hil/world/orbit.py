@@ -45,11 +45,10 @@ _BATCH = 1024
 class OrbitWorld:
     """After re-entry the satellite stays as it was at that instant."""
 
-    revision = 0
-
     def __init__(
         self, satellite: Satellite, orbit: Orbit, atmosphere: Atmosphere, *, electronics_w: float
     ) -> None:
+        self.revision = 0
         self.start_gps_s = int(gps_from_unix(orbit.start.timestamp()))
         self._satellite = satellite
         self._electronics_w = electronics_w

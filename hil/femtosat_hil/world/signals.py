@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from femtosat_hil.world.geodesy import Floats
+from femtosat_hil.world.heated import HeatedWorld
 from femtosat_hil.world.truth import World
 
 _BLOCK_STEPS = 1024
@@ -35,7 +36,8 @@ class Signal:
     """One of a world's quantities, sampled on a grid that is refined until cubics follow it."""
 
     def __init__(self, world: World, sample: Callable[[Floats], Floats]) -> None:
-        self._world = world
+        # They share a revision, which costs a call to read through the wrapper.
+        self._world = world.unheated if isinstance(world, HeatedWorld) else world
         self._sample = sample
         self._revision: int | None = None
         self._steps_per_s = 1 / _COARSEST_STEP_S

@@ -92,6 +92,6 @@ def _from_lines(text: str, source: str, warn: Warn) -> pl.DataFrame:
 def _is_sound(line: str, layout: re.Pattern[str]) -> bool:
     """Some archives drop the checksum, and some append notes after it."""
     line = line[:69]
-    return bool(line.isascii() and layout.fullmatch(line)) and (
+    return bool(line.isascii() and line.isprintable() and layout.fullmatch(line)) and (
         line[68:] in ("", str(compute_checksum(line)))
     )
