@@ -137,7 +137,7 @@ class Ads1263:
     def __init__(
         self, spi: SpiDevice, reset_pin: OutputPin, clock: Clock, settings: AdcSettings
     ) -> None:
-        self._transfer = spi.transfer
+        self._spi = spi
         self._reset_pin = reset_pin
         self._clock = clock
         self._settings = settings
@@ -159,7 +159,7 @@ class Ads1263:
             channel,
         )
         self._write_verified(Register.REFMUX, _REFMUX[settings.reference])
-        self._transfer(bytes([Opcode.START1]))
+        self._spi.transfer(bytes([Opcode.START1]))
         self._channel_known = True
 
     def read_and_select(self, next_channel: int) -> float:
@@ -169,7 +169,7 @@ class Ads1263:
         bus itself fails, the chip may stay on the old channel, so the next result is refused too.
         """
         channel_was_known, self._channel_known = self._channel_known, False
-        reply = self._transfer(_READ_THEN_SELECT[next_channel])
+        reply = self._spi.transfer(_READ_THEN_SELECT[next_channel])
         self._channel_known = True
         code: int
         status, code, checksum = _unpack_frame(reply)
@@ -188,7 +188,7 @@ class Ads1263:
     def select(self, channel: int) -> None:
         """Start converting `channel`, dropping any result not yet read."""
         self._channel_known = False
-        self._transfer(bytes([Opcode.WREG | Register.INPMUX, 0, channel]))
+        self._spi.transfer(bytes([Opcode.WREG | Register.INPMUX, 0, channel]))
         self._channel_known = True
 
     def power_down(self) -> None:
@@ -202,7 +202,7 @@ class Ads1263:
         # A host that stalls can stretch any pulse into a power-down, so always wait as for one.
         self._clock.sleep(_WAKE_S)
         # The command serves a bench that leaves the pin unwired.
-        self._transfer(bytes([Opcode.RESET]))
+        self._spi.transfer(bytes([Opcode.RESET]))
         self._clock.sleep(_REFERENCE_SETTLING_S)
 
     def _check_id(self) -> None:
@@ -216,10 +216,10 @@ class Ads1263:
             )
 
     def _read_registers(self, first: Register, count: int) -> bytes:
-        return self._transfer(bytes([Opcode.RREG | first, count - 1]) + bytes(count))[2:]
+        return self._spi.transfer(bytes([Opcode.RREG | first, count - 1]) + bytes(count))[2:]
 
     def _write_verified(self, first: Register, *values: int) -> None:
-        self._transfer(bytes([Opcode.WREG | first, len(values) - 1, *values]))
+        self._spi.transfer(bytes([Opcode.WREG | first, len(values) - 1, *values]))
         found = self._read_registers(first, len(values))
         if found != bytes(values):
             raise DeviceError(

@@ -33,7 +33,7 @@ _ZERO_CELSIUS_K = 273.15
 
 class Tmp117:
     def __init__(self, i2c: I2cBus, address: int) -> None:
-        self._transfer = i2c.transfer
+        self._i2c = i2c
         self._address = address
         self._counts = 0
         """The latest result."""
@@ -72,7 +72,7 @@ class Tmp117:
         return counts if counts == _RESET_COUNTS else counts - _CHALLENGE_COUNTS
 
     def _read_result(self) -> int:
-        (counts,) = _unpack_counts(self._transfer(self._address, _POINT_AT_RESULT, 2))
+        (counts,) = _unpack_counts(self._i2c.transfer(self._address, _POINT_AT_RESULT, 2))
         if -1 <= counts <= 0:
             # These are 0 C and the step below it, but also all that a stuck SDA can say.
             self._check_id()
@@ -99,7 +99,7 @@ class Tmp117:
             )
 
     def _read(self, register: Register) -> bytes:
-        return self._transfer(self._address, bytes([register]), 2)
+        return self._i2c.transfer(self._address, bytes([register]), 2)
 
     def _write(self, register: Register, value: int) -> None:
-        self._transfer(self._address, bytes([register]) + value.to_bytes(2), 0)
+        self._i2c.transfer(self._address, bytes([register]) + value.to_bytes(2), 0)

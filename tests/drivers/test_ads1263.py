@@ -80,7 +80,8 @@ def test_configure_finds_no_chip(level):
 
 def test_configure_notices_a_write_that_did_not_take():
     rig = SensorRig()
-    rig.spi._exchange = lambda mosi, now_s: rig.chip.exchange(mosi.replace(b"\x82", b"\x02"), now_s)
+    exchange = rig.chip.exchange
+    rig.chip.exchange = lambda mosi, now_s: exchange(mosi.replace(b"\x82", b"\x02"), now_s)
     with pytest.raises(DeviceError, match="registers from POWER"):
         rig.configured()
 

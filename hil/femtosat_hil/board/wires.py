@@ -19,8 +19,6 @@ class EmulatedSpi:
     def __init__(self, chip: SpiTarget, clock: VirtualClock, mode: int, speed_hz: float) -> None:
         self._chip = chip
         self._clock = clock
-        self._exchange = chip.exchange
-        self._elapse = clock.elapse
         self._selected: BytewiseSpiTarget | None = None
         self.on_transfer: Callable[[], None] | None = None
         """Called as each frame ends, so that a fault can be aimed at one."""
@@ -34,10 +32,10 @@ class EmulatedSpi:
         count = len(data)
         if self._selected or not 0 < count <= MAX_SPI_BYTES:
             check_spi_call(count, bool(self._selected), should_be_held=False)
-        now_s = self._elapse(_SELECT_S + count * self._byte_s)
+        now_s = self._clock.elapse(_SELECT_S + count * self._byte_s)
         if self.on_transfer:
             self.on_transfer()
-        miso = self._exchange(data, now_s)
+        miso = self._chip.exchange(data, now_s)
         stuck = self._chip.stuck_miso
         return miso if stuck is None else bytes([stuck]) * count
 
@@ -50,14 +48,14 @@ class EmulatedSpi:
                 f"a held chip select is not modelled by {type(chip).__name__}: "
                 "give it select, shift and deselect methods"
             )
-        chip.select(self._elapse(_SELECT_S))
+        chip.select(self._clock.elapse(_SELECT_S))
         self._selected = chip
 
     def exchange(self, data: bytes, /) -> bytes:
         chip = self._selected
         check_spi_call(len(data), bool(chip), should_be_held=True)
         assert chip is not None
-        miso = bytes([chip.shift(byte, self._elapse(self._byte_s)) for byte in data])
+        miso = bytes([chip.shift(byte, self._clock.elapse(self._byte_s)) for byte in data])
         return miso if chip.stuck_miso is None else bytes([chip.stuck_miso]) * len(data)
 
     def deselect(self) -> None:
@@ -71,7 +69,7 @@ class EmulatedSpi:
 class EmulatedI2c:
     def __init__(self, chips: Mapping[int, I2cTarget], clock: VirtualClock) -> None:
         self.chips = dict(chips)
-        self._elapse = clock.elapse
+        self._clock = clock
         self.on_transfer: Callable[[], None] | None = None
 
     def transfer(self, address: int, data: bytes, read_count: int, /) -> bytes:
@@ -80,9 +78,9 @@ class EmulatedI2c:
             if chip.holds_bus:
                 sda_is_low = chip.holds_sda
                 if not sda_is_low:
-                    self._elapse(_I2C_TIMEOUT_S)
+                    self._clock.elapse(_I2C_TIMEOUT_S)
                     raise DeviceError("the I2C bus is stuck low")
-        now_s = self._elapse((len(data) + read_count + 2) * _I2C_BYTE_S)
+        now_s = self._clock.elapse((len(data) + read_count + 2) * _I2C_BYTE_S)
         if self.on_transfer:
             self.on_transfer()
         if sda_is_low:  # No chip can see a start condition, so none hears the transfer.

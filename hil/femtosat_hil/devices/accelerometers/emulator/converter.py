@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import floor, inf
+from struct import Struct
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ _CLOCK_HZ = 7.3728e6
 _POWER_DOWN_CLOCKS = 65536
 _REFERENCE_SETTLING_S = 0.05
 _DRDY_PULSE_CLOCKS = 16
+_pack_code = Struct(">i").pack
+_axis_of = AXIS_OF_CHANNEL.get
 
 
 class _Fault(NamedTuple):
@@ -50,6 +53,14 @@ class _Fault(NamedTuple):
 
 
 class Converter(BytewiseChip):
+    # Past 30 attributes, CPython looks them all up more slowly, unless they have slots.
+    __slots__ = (
+        *("_awake_s", "_bus_misuse", "_byte_s", "_codes_per_v", "_dead", "_drdy_low", "_faults"),
+        *("_frames_plainly", "_noise", "_offset_codes", "_ready_s", "_reference_settled_s"),
+        *("_registers", "_result", "_result_status", "_sensors", "_setup", "_standing_status"),
+        "_unsettled",
+    )
+
     FAULTS: ClassVar[Mapping[str, FaultKind]] = {
         "reset": FaultKind("The ADC resets: it stops, and loses its registers.", lasts=False),
         "bad_checksum": FaultKind("One bit of every result flips on the way out."),
@@ -249,7 +260,7 @@ class Converter(BytewiseChip):
         self._drdy_low = True
         centre_s = end_s - lag_s
         channel = self._registers[INPMUX]
-        axis = AXIS_OF_CHANNEL.get(channel)
+        axis = _axis_of(channel)
         if setup.bypassed and axis is not None:
             volts = self._sensors.output_v(axis, centre_s, setup.variance_s2, setup.bandwidth_hz)
             self._result_status = NEW
@@ -266,7 +277,7 @@ class Converter(BytewiseChip):
             code = _GREATEST_CODE if code > 0 else _LEAST_CODE
         if self._faults:
             code = self._faulty_code(axis, code)
-        self._result = code.to_bytes(4, signed=True)
+        self._result = _pack_code(code)
         self._unsettled = (
             centre_s - lag_s < self._reference_settled_s and self._uses_internal_reference
         )
