@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-
+REAL_TIME := tests/hil/test_linux_bench.py
 .PHONY: demo test test-slow lint clean
 
 demo: .venv/installed
@@ -9,10 +9,10 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest -q -n auto --dist loadgroup
 
-# One process, since some of these run in real time.
+# The imitation Pi runs in real time, so it has the machine to itself.
 test-slow: .venv/installed-test
-	$(BIN)/pytest -q -m slow --durations 10
-
+	$(BIN)/pytest -q -m slow -n auto --dist loadgroup --durations 10 --ignore $(REAL_TIME)
+	$(BIN)/pytest -q -m slow $(REAL_TIME)
 # The bench extra holds the libraries that the Linux back ends are type-checked against.
 lint: .venv/installed-test .venv/installed-lint .venv/installed-bench
 	$(BIN)/ruff check .

@@ -47,7 +47,7 @@ class DeviceState(IntEnum):
     OFF = 3
 
 
-class PlanState(IntEnum):
+class PlanPhase(IntEnum):
     OFF = 0
     RESTING = 1
     SAMPLING = 2
@@ -129,7 +129,7 @@ MINUTE_FIELDS = (
 MINUTE_BITS = width(MINUTE_FIELDS)
 
 PLAN_FIELDS = (
-    _choice("plan_state", 2, "What the power plan is doing", PlanState),
+    _choice("plan_phase", 2, "What the power plan is doing", PlanPhase),
     Field("plan_lost", 1, "1 if it has had no position for five minutes or more"),
     Field("plan_spare_percent", 7, "How much of its time up high it can afford to measure"),
     Field("energy_spent", 24, "Its count of the energy taken from the cell", unit="J"),

@@ -14,7 +14,7 @@ from femtosat_firmware.housekeeping import (
     DECAY_STEP_M_S,
     HEIGHT_STEP_M,
     PLAN_FIELDS,
-    PlanState,
+    PlanPhase,
 )
 from femtosat_firmware.settings import DutyCycle, PlanSettings
 from femtosat_firmware.timekeeper import Timekeeper
@@ -78,7 +78,7 @@ class PowerPlan:
         self._wake_below_m = wake_below_m(settings)
         self._block_s = _BLOCK_S * (1 + 4 * settings.warm_up_s // _BLOCK_S)
         self._decay = Decay()
-        self.state = PlanState.LOW
+        self.state = PlanPhase.LOW
         """Until it knows better, since a second missed down there cannot be had again."""
         self._spent_j = 0.0
         self._knows_spent = False
@@ -94,7 +94,7 @@ class PowerPlan:
         self._block = -1
 
     def wants_accelerometers(self, _tick: int) -> bool:
-        return self.state is not PlanState.RESTING
+        return self.state is not PlanPhase.RESTING
 
     def wants_receiver(self) -> bool:
         return self._receiver_on
@@ -116,19 +116,19 @@ class PowerPlan:
 
         before = self.state
         if self._is_low(track):
-            self.state = PlanState.LOW
+            self.state = PlanPhase.LOW
         else:
-            self.state = PlanState.SAMPLING if self._sampling else PlanState.RESTING
+            self.state = PlanPhase.SAMPLING if self._sampling else PlanPhase.RESTING
         if searching:
             self._receiver_on = not self._lost or SEARCHES.is_on(self._searching_s)
         else:
-            self._receiver_on = self.state is not PlanState.RESTING or RESTING_FIXES.is_on(tick)
+            self._receiver_on = self.state is not PlanPhase.RESTING or RESTING_FIXES.is_on(tick)
         return self.state is not before
 
     def status(self) -> dict[str, int]:
         """Its fields of housekeeping, as counts."""
         counts = {
-            "plan_state": self.state,
+            "plan_phase": self.state,
             "plan_lost": self._lost,
             "plan_spare_percent": round(100 * self._share),
             "energy_spent": ceil(self._spent_j),
@@ -143,10 +143,10 @@ class PowerPlan:
         Every change of state is logged, so that time was all spent in the state that it gives.
         """
         self._knows_spent = True
-        if status is None or status["plan_state"] == PlanState.OFF:
+        if status is None or status["plan_phase"] == PlanPhase.OFF:
             return
-        self.state = PlanState(status["plan_state"])
-        measuring, lost = self.state is not PlanState.RESTING, bool(status["plan_lost"])
+        self.state = PlanPhase(status["plan_phase"])
+        measuring, lost = self.state is not PlanPhase.RESTING, bool(status["plan_lost"])
         unlogged_j = since_s * draw_w(self._settings, measuring=measuring, lost=lost)
         self._spent_j += status["energy_spent"] + unlogged_j
         decay = self._decay
@@ -160,7 +160,7 @@ class PowerPlan:
     def _count_energy(self, seconds: int, had_fix: bool, frames_sent: int) -> None:
         settings = self._settings
         power_w = settings.base_w
-        if self.state is not PlanState.RESTING:
+        if self.state is not PlanPhase.RESTING:
             power_w += settings.accelerometers_w
         if self._receiver_on:
             power_w += settings.tracking_w if had_fix else settings.searching_w
@@ -187,7 +187,7 @@ class PowerPlan:
         self._credit -= self._sampling
 
     def _is_low(self, track: Track) -> bool:
-        was_low = self.state is PlanState.LOW
+        was_low = self.state is PlanPhase.LOW
         if track.known:
             return altitude_m(track.position_m) < self._wake_below_m + was_low * _HYSTERESIS_M
         return 0 < self._decay.height_m < self._wake_below_m if self._lost else was_low

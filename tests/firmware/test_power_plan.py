@@ -10,7 +10,7 @@ from mission_power import score
 from femtosat_drivers.errors import InputError
 from femtosat_firmware.decay import Decay, Forecast, forecast
 from femtosat_firmware.geometry import mean_height_m
-from femtosat_firmware.housekeeping import PLAN_FIELDS, PlanState, housekeeping_status
+from femtosat_firmware.housekeeping import PLAN_FIELDS, PlanPhase, housekeeping_status
 from femtosat_firmware.packet import packet_body
 from femtosat_firmware.power_plan import PowerPlan, draw_w, spare_share
 from femtosat_firmware.record import ACCEL_SATURATED, NO_POSITION
@@ -91,27 +91,27 @@ def without_fixes(days, status=None):
 
 def test_with_no_fix_ever_it_measures_every_day_and_lasts():
     states, status = without_fixes(9)
-    assert (states == PlanState.SAMPLING).reshape(9, -1).mean(axis=1).min() > 0.02
+    assert (states == PlanPhase.SAMPLING).reshape(9, -1).mean(axis=1).min() > 0.02
     assert status["plan_lost"] and status["energy_spent"] < 0.7 * settings().usable_j
 
 
 def test_with_no_more_fixes_it_reckons_its_way_down():
-    last = {"plan_state": PlanState.RESTING, "plan_lost": 0, "energy_spent": 60_000}
+    last = {"plan_phase": PlanPhase.RESTING, "plan_lost": 0, "energy_spent": 60_000}
     states, _ = without_fixes(1, last | {"mean_height": 26_000, "decay_rate": 250})
-    assert np.argmax(states == PlanState.LOW) * 30 == pytest.approx(33_000, rel=0.1)
-    assert states[-1] == PlanState.LOW
+    assert np.argmax(states == PlanPhase.LOW) * 30 == pytest.approx(33_000, rel=0.1)
+    assert states[-1] == PlanPhase.LOW
 
 
 def test_up_high_it_rests_keeps_its_fixes_and_cools():
     bench = flying(flight=PLAN, battery=CELL)
     bench.advance(1200)
     records, status = bench.records[300:], bench.housekeeping()
-    assert status["plan_state"] == "resting" and status["rejected_fixes"] <= 4
+    assert status["plan_phase"] == "resting" and status["rejected_fixes"] <= 4
     assert all(record.accel > ACCEL_SATURATED for record in records)
     assert 100 < sum(record.x != NO_POSITION for record in records) <= 120
     assert status["energy_spent"] == pytest.approx(metered_j(bench), rel=0.03)
     heard = bench.received().housekeeping
-    assert heard["plan_state"][-1] == "resting" and heard["energy_spent_j"][-1] > 10
+    assert heard["plan_phase"][-1] == "resting" and heard["energy_spent_j"][-1] > 10
 
     now_s, body = np.array([1200.0]), bench.config.satellite
     saved_j = 840 * draw_w(settings(), measuring=True, lost=False) - bench.limits.spent_j[14]
@@ -142,7 +142,7 @@ def test_its_count_height_and_state_survive_power_cuts(axis_m, state):
     bench.advance(200)
     after = bench.housekeeping()
     assert (after["boot_count"], after["time_source"]) == (3, "since_boot")
-    assert after["plan_state"] == state
+    assert after["plan_phase"] == state
     assert after["energy_spent"] == pytest.approx(metered_j(bench), rel=0.12)
     assert before["mean_height"] > 20_000
     assert after["mean_height"] == pytest.approx(before["mean_height"], abs=20)
