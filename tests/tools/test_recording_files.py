@@ -25,7 +25,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_tools import decode
 from femtosat_tools.cli import decode as command
 from femtosat_tools.cli import main
-from femtosat_tools.ground.recording import session
+from femtosat_tools.ground.recording import intake
 
 RATE = 232_000
 PACKETS = flight(3)
@@ -66,7 +66,7 @@ def sigmf_pair(data, capture=(), **about):
 
 
 def test_the_command_offers_every_form():
-    assert command.RECORDING_FORMS == session.FORMS
+    assert command.RECORDING_FORMS == intake.FORMS
 
 
 @pytest.mark.parametrize("form", BARE)

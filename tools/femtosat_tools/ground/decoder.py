@@ -18,7 +18,7 @@ from femtosat_tools.ground.dating import Calendar, parse_near
 from femtosat_tools.ground.frames import Frames, Trust, Verdict
 from femtosat_tools.ground.housekeeping import HousekeepingTable
 from femtosat_tools.ground.inputs import Input, Source
-from femtosat_tools.ground.recording import session
+from femtosat_tools.ground.recording import intake
 from femtosat_tools.ground.recording.result import Recording, frame_table
 from femtosat_tools.ground.recording.tuning import Tuning
 from femtosat_tools.ground.records import BATCH_PACKETS, RecordTable
@@ -145,7 +145,7 @@ def decoding(
 ) -> Iterator[Tables]:
     """`decode` for results too large to hold. `progress` is told the size of each read."""
     near_time = None if near is None else parse_near(near)
-    recordings = session.Session(tuning, sources := list(sources))
+    recordings = intake.Intake(tuning, sources := list(sources))
     with contextlib.closing(PacketStore()) as store:
         inputs = (Input(source, form, progress, recordings) for source in sources)
         summary = _Reception(store).read(inputs)
@@ -167,7 +167,7 @@ class _Reception:
     def read(self, inputs: Iterable[Input]) -> Summary:
         summary = self._summary
         for source in inputs:
-            if not sum(map(self._take, source)) and source.form not in session.FORMS:
+            if not sum(map(self._take, source)) and source.form not in intake.FORMS:
                 problem = "is empty" if source.is_empty else "holds no frames"
                 advice = LOOKED_FOR
                 if source.is_forced and not source.is_empty:

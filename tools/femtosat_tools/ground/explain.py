@@ -33,7 +33,7 @@ from femtosat_tools.ground.bitfields import BODY_START_BIT, placed, values
 from femtosat_tools.ground.frames import Frames, Trust, Verdict
 from femtosat_tools.ground.inputs import Input, Source
 from femtosat_tools.ground.payloads import Payload, check_payloads
-from femtosat_tools.ground.recording.session import Session
+from femtosat_tools.ground.recording.intake import Intake
 from femtosat_tools.ground.recording.tuning import Tuning
 from femtosat_tools.ground.summary import LOOKED_FOR
 
@@ -85,7 +85,7 @@ def explain(
 ) -> str:
     """The text for the frame with this number, counting from 1 through all the sources."""
     seen = 0
-    recordings = Session(tuning, sources)
+    recordings = Intake(tuning, sources)
     for source in (Input(source, form, recordings=recordings) for source in sources):
         for frames in source:
             if number <= seen + len(frames):

@@ -16,7 +16,7 @@ from femtosat_tools.ground.chunks import CHUNK_BYTES, peek
 from femtosat_tools.ground.frames import Frames
 from femtosat_tools.ground.logs import is_dated, looks_like_text, read_log, shows_frames
 from femtosat_tools.ground.pcap import is_pcap, read_pcap
-from femtosat_tools.ground.recording import session
+from femtosat_tools.ground.recording import intake
 from femtosat_tools.ground.symbols import read_bits, read_floats, symbol_form
 from femtosat_tools.ground.tar import is_tar, read_tar
 
@@ -42,11 +42,11 @@ class Input:
         source: Source,
         form: str | None,
         progress: Callable[[int], object] | None = None,
-        recordings: session.Session | None = None,
+        recordings: intake.Intake | None = None,
     ) -> None:
-        if form is not None and form not in (forms := (*READERS, *session.FORMS)):
+        if form is not None and form not in (forms := (*READERS, *intake.FORMS)):
             raise InputError(f"{form!r} is not an input form; choose from {', '.join(forms)}")
-        self._recordings = recordings or session.Session()
+        self._recordings = recordings or intake.Intake()
         self._source = source
         self._progress = progress
         self.form = form
@@ -68,7 +68,7 @@ class Input:
                 if start.startswith(magic):
                     raise InputError(f"{self.name} is {what}; unpack it, or save it as text, first")
             self.is_empty = not start
-            sample, chunks = peek(chunks, session.TELLING_BYTES)
+            sample, chunks = peek(chunks, intake.TELLING_BYTES)
             if form := self._recordings.form_of(self.name, sample, self.form):
                 self.form = form
                 yield from self._recordings.read(self.name, form, chunks, self.notes)

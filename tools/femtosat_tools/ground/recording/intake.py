@@ -30,7 +30,7 @@ _SUFFIXES = {
 }
 
 
-class Session:
+class Intake:
     def __init__(self, tuning: Tuning | None = None, sources: Iterable[object] = ()) -> None:
         self._tuning = tuning or Tuning.of()
         # With no recording among the names, a sample rate can only be meant for the others.
