@@ -91,7 +91,9 @@ class Sensors:
         previous_v = self._previous_v
         is_new = volts != self._last_v and volts != previous_v[axis]
         if is_new or self._may_repeat(axis, volts):
-            self._last_v = previous_v[axis] = volts
+            self._last_v = volts
+            if isfinite(volts):  # A stuck code must not seem new once the clipping ends.
+                previous_v[axis] = volts
             self._sums_v[axis] += volts
             self._counts[axis] += 1
 

@@ -173,3 +173,16 @@ def test_any_one_bus_or_pin_may_fail_outright(port):
         bench.advance(70.5)
         bench.stop_flight()
         assert len(bench.records) == 70
+
+
+@pytest.mark.parametrize("other", ["adc.saturated_axis", "adc.frozen", "adc.miso_high"])
+@pytest.mark.parametrize("ninths", range(9))
+def test_a_stuck_code_is_not_believed_when_it_comes_back_after_another_fault(other, ninths):
+    index = {"index": 1} if "axis" in other else {}
+    with Bench(load_bench()) as bench:
+        bench.inject("adc.stuck_axis", at_s=10, index=1)
+        bench.inject(other, at_s=11.2 + ninths / 9, duration_s=1.5, **index)
+        bench.start_flight()
+        bench.advance(20)
+        assert bench.records[8].accel < ACCEL_SATURATED
+        assert all(record.accel >= ACCEL_SATURATED for record in bench.records[11:])

@@ -31,8 +31,9 @@ void sensors_sample(int axis)
     }
     /* The noise is thousands of codes, so the same code twice is a stuck axis or a stuck ADC. */
     bool is_repeat = volts == samples[axis].previous_volts || volts == latest_volts;
-    samples[axis].volts = is_repeat && isfinite(volts) ? NAN : volts;
-    samples[axis].previous_volts = latest_volts = volts;
+    samples[axis].volts = is_repeat ? NAN : volts;
+    if (isfinite(volts))
+        samples[axis].previous_volts = latest_volts = volts;
 }
 
 /* What one sensor felt along its own axis, in the last second. */
