@@ -66,6 +66,7 @@ def test_time_slots_and_channels_come_from_the_id():
     assert {one.channel for one in frames} == {1}
 
 
+@pytest.mark.slow
 def test_a_pass_is_still_found_after_the_fixes_stop():
     result = flown(6100, {"kind": "gnss.dead", "at_s": 3000})
     assert all(result.frames.heard)

@@ -66,6 +66,7 @@ COSTS = {
 
 
 @pytest.mark.parametrize("kind", [kind for kind in FAULT_KINDS if kind != "power.battery_empty"])
+@pytest.mark.slow
 def test_each_fault_is_survived_at_its_stated_cost(kind):
     result = flown(570, for_a_minute(kind))
     cost = (sum(result.account.lost.values()), *blanks(result))

@@ -20,6 +20,8 @@ from femtosat_hil.devices.flash.emulator.cells import Tear
 from femtosat_tools.campaign.invariants import broken_invariants
 from flight_rig import flown
 
+pytestmark = pytest.mark.slow
+
 
 def complaints(*faults):
     return "\n".join(broken_invariants(flown(400, *faults)))

@@ -37,6 +37,7 @@ FILES = ("downlink.bin", "flash.bin", "records.csv", "truth.csv", "software.log"
         ("Client(0, 1)", "restarted by itself"),
     ],
 )
+@pytest.mark.slow
 def test_a_programs_failure_is_told_with_its_time_and_traffic(tmp_path, capsys, ending, words):
     status, summary = run(tmp_path, program(tmp_path / "fw", TRAFFIC + ending), bench=QUICK)
     said, report = capsys.readouterr().err, (tmp_path / "out" / "report.html").read_text()
@@ -90,6 +91,7 @@ def is_alive(pid):
 
 
 @pytest.mark.parametrize("how", [None, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_process_outlives_the_command(tmp_path, how):
     pids = tmp_path / "pids"
     text = f"""

@@ -77,6 +77,7 @@ def test_a_failed_check_outlives_the_reader_of_its_output(tmp_path):
 
 
 @pytest.mark.parametrize("redirection", [">&-", "2>&-", "2</dev/null"])
+@pytest.mark.slow
 def test_a_stream_that_takes_nothing_does_not_stop_the_work(tmp_path, redirection):
     command = ["sh", "-c", f'"$@" {redirection}', "sh", *FEMTOSAT, "init", tmp_path]
     assert subprocess.check_output(command) == b""

@@ -92,6 +92,7 @@ def test_a_flash_that_will_not_open_leaves_no_file(tmp_path, capsys):
     assert list(tmp_path.iterdir()) == [bench]
 
 
+@pytest.mark.slow
 def test_the_rest_of_the_bench_need_not_work(chip, tmp_path):
     (tmp_path / "bench.toml").write_text(
         'accelerometers.calibration = "none.toml"\ngnss = {backend = "log", log = "none.nmea"}\n'

@@ -20,6 +20,8 @@ from femtosat_hil.world.air import Air
 from femtosat_tools.density import from_accel, from_gnss
 from femtosat_tools.report import retrieval
 
+pytestmark = pytest.mark.slow
+
 ROW = pl.int_range(pl.len())
 POSITION = ("x_m", "y_m", "z_m")
 

@@ -35,6 +35,7 @@ def station(seed, wrong_bytes, packets=PACKETS):
 
 
 @pytest.mark.parametrize(("copies", "wrong_bytes"), [(2, 17), (2, 20), (3, 30), (5, 50), (12, 60)])
+@pytest.mark.slow
 def test_scattered_damage(copies, wrong_bytes):
     stations = [station(seed, wrong_bytes) for seed in range(copies)]
     summary = decode(*stations, near=NEAR).summary

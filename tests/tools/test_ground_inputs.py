@@ -169,6 +169,7 @@ def test_a_run_of_markers_is_not_tried_one_by_one():
     assert (summary.records, summary.frames <= 17) == (13, True)
 
 
+@pytest.mark.slow
 def test_noise_and_hopeless_frames_give_no_record():
     rng = random.Random(0)
     packets, _ = flight(300)

@@ -44,6 +44,7 @@ def run_example_tests(folder):
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_examples_own_tests_pass(femtosat):
     run_example_tests(EXAMPLE)
 
@@ -78,6 +79,7 @@ def test_installing_it_changes_nothing_on_the_built_in_bench(femtosat, tmp_path)
     assert flown("removed") == installed
 
 
+@pytest.mark.slow
 def test_a_campaign_draws_its_faults_in_other_processes(femtosat):
     Path("b.toml").write_text("[magnetometer]")
     config = load_bench("b.toml")

@@ -123,6 +123,7 @@ def test_bad_input_leaves_no_folder(tmp_path, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_an_interrupted_run_leaves_valid_output(tmp_path, how):
     command = [sys.executable, "-m", "femtosat_tools", "run", "--duration", "3d", "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
@@ -152,6 +153,7 @@ def test_the_battery_is_reported_and_may_end_the_run(ends_run):
     assert result.duration_s == (240 if ends_run else 400)
 
 
+@pytest.mark.slow
 def test_overwritten_records_are_told_from_unheard_ones():
     faults = [{"kind": "link.station_out"}]
     account = flown(10_000, *faults, flight={"log_sectors": 3}).account
