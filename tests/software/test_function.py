@@ -266,3 +266,9 @@ def test_our_own_code_as_a_function_stores_what_the_debug_port_shows(bench):
     assert bench.housekeeping()["boot_count"] == 1
     assert bench.latest_record()["temp_k"] == pytest.approx(293.15, abs=0.1)
     assert not bench.violations
+
+
+def test_a_watchdog_too_short_to_boot_under_is_refused():
+    with Bench(load_bench(world="table")) as bench, pytest.raises(ValueError, match="1 ms or more"):
+        bench.start_flight(lambda board: board.supervisor.set_watchdog(8e-6))
+        bench.advance(1)

@@ -57,8 +57,9 @@ class Computer:
         self._fed_s = self.clock.time_s
 
     def set_watchdog(self, timeout_s: float, /) -> None:
-        if not timeout_s >= 0:
-            raise ValueError(f"the watchdog's time-out must be zero or more, not {timeout_s}")
+        # Anything shorter is a slip of units, and would spend the whole run booting.
+        if not (timeout_s == 0 or timeout_s >= 1e-3):
+            raise ValueError(f"the watchdog's time-out is 0, or 1 ms or more, not {timeout_s} s")
         self._watchdog_s = timeout_s or math.inf
         self.feed_watchdog()
         self._plan_check()
