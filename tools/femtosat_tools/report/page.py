@@ -11,7 +11,6 @@ import base64
 import contextlib
 import html
 from collections.abc import Iterable, Iterator, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Literal
 
@@ -20,6 +19,7 @@ from matplotlib.figure import Figure
 
 from femtosat_tools.outputs import replacing
 from femtosat_tools.report.style import plot_style, printable, to_svg
+from femtosat_tools.web import assets
 
 Tone = Literal["good", "warning", "bad"]
 
@@ -99,7 +99,7 @@ class Page:
         self._panel(title, f'<div class="scroll">{image}</div>', caption, wide)
 
     def html(self) -> str:
-        css = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+        css = assets.style() + "img { width: 100%; }"
         lines = (
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',

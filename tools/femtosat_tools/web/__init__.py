@@ -1,0 +1,1 @@
+"""What the reports and the live console share in the browser."""
