@@ -1,4 +1,8 @@
-"""Finds where the log left off, reading less than 64 KiB and writing nothing."""
+"""Finds where the log left off, reading less than 64 KiB and writing nothing.
+
+At worst it reads 33.1 kB of first pages, 2.1 kB after an illegible one, 3.1 kB to find the head,
+17.2 kB back to the newest housekeeping and 3.1 kB back to the newest science page.
+"""
 
 from itertools import islice
 from typing import NamedTuple

@@ -1,4 +1,15 @@
-"""The calibration that an emulated unit ships with: its hidden errors, imperfectly measured."""
+"""The calibration that an emulated unit ships with: its hidden errors, imperfectly measured.
+
+The default residuals are estimates for six positions on a dividing head, ten minutes each, at five
+temperatures over +-30 K:
+
+- Bias: a thermometer repeats to one step, 7.8 mK, which at 4e-3 m/s2 per kelvin is 3e-5 m/s2. Five
+  temperatures average that to 1.4e-5, and noise adds 5e-6 for each position.
+- Bias drift: the slope through those five points is good to 7e-7 m/s2 per kelvin.
+- Scale: the ADC's reference moves between calibration and use. Noise alone gives under 1e-6.
+- Scale drift: half of the reference's typical drift.
+- Alignment: a dividing head is good to 10 arcseconds.
+"""
 
 from collections.abc import Sequence
 

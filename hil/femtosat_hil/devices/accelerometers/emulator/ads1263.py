@@ -41,6 +41,12 @@ _Command = Callable[[bytes, int, float], bytes]
 
 
 class Ads1263Emulator(Converter):
+    """Each command acts as it completes, and raising chip select cuts one short.
+
+    Zeros read the result with no opcode when they open a frame or, with chip select held, follow
+    a new result.
+    """
+
     def __init__(
         self,
         section: Accelerometers,

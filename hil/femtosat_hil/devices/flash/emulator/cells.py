@@ -17,7 +17,10 @@ _MOST_STRAY_BITS = 4
 
 
 class Tear(StrEnum):
-    """What is left of a program or erase when the power goes during it."""
+    """What is left of a program or erase when the power goes during it.
+
+    Every partial erase leaves the sector weak, as under WEAK, until it is erased again.
+    """
 
     NOTHING = "nothing"
     PREFIX = "prefix"

@@ -50,7 +50,7 @@ class Venus838Emulator(Chip):
         "no_fix": FaultKind("The fix is lost, and PPS with it; messages go on, marked invalid."),
         "silence": FaultKind("Nothing leaves the TX pin; PPS goes on."),
         "garbage": FaultKind("Every byte sent arrives as noise."),
-        "wrong_baud": FaultKind("The rate in RAM changes to another, drawn by lot.", lasts=False),
+        "wrong_baud": FaultKind("The rate in RAM changes to another, at random.", lasts=False),
         "tx_low": FaultKind("The line from its TX pin sticks low, and the host reads zeros."),
         "tx_high": FaultKind("The line from its TX pin sticks high, and the host reads nothing."),
         "rx_stuck": FaultKind("The line to its RX pin sticks at either level; no command arrives."),

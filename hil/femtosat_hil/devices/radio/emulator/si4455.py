@@ -40,19 +40,30 @@ class Si4455Emulator(BytewiseChip):
 
     FAULTS: ClassVar[Mapping[str, FaultKind]] = {
         "no_cts": FaultKind("Commands hang and CTS never returns, even after a reset"),
-        "config_lost": FaultKind("The chip falls back to its boot state", lasts=False),
-        "underflow": FaultKind("The frame on the air, or else the next, runs dry", lasts=False),
-        "latch_up": FaultKind("Silent and drawing 100 mA until SDN goes high", lasts=False),
-        "dead": FaultKind("Silent and drawing nothing; unconfigured if it returns"),
+        "config_lost": FaultKind(
+            "The chip, unless shut down, loses its configuration", lasts=False
+        ),
+        "underflow": FaultKind("The FIFO underflows in this frame or the next", lasts=False),
+        "latch_up": FaultKind(
+            "The chip, unless shut down, goes silent and draws an arbitrary 100 mA until a reset",
+            lasts=False,
+        ),
+        "dead": FaultKind("The chip is silent and draws nothing; it comes back unconfigured"),
         "miso_low": FaultKind("MISO is stuck low; the chip still obeys", weight=0.5),
         "miso_high": FaultKind("MISO is stuck high, which reads as CTS", weight=0.5),
         "blank_replies": FaultKind("CTS comes, but every reply is zeros", weight=0.5),
         "frozen_replies": FaultKind("CTS comes, but every reply repeats the last", weight=0.5),
-        "power_up_hang": FaultKind("Falls back to its boot state, and POWER_UP hangs", weight=0.5),
-        "deaf": FaultKind("Hears nothing until SDN goes high", lasts=False, weight=0.2),
+        "power_up_hang": FaultKind(
+            "The chip loses its configuration, and POWER_UP hangs", weight=0.5
+        ),
+        "deaf": FaultKind(
+            "The chip, unless shut down, reports RX but hears nothing until a reset",
+            lasts=False,
+            weight=0.2,
+        ),
         "no_streaming": FaultKind("The TX FIFO takes nothing during a frame", weight=0.5),
         "wedged": FaultKind(
-            "A frame runs dry, and so does every later one until a reset", lasts=False, weight=0.5
+            "The FIFO underflows in every frame until a reset", lasts=False, weight=0.5
         ),
     }
     UNDRIVEN = 0x00
