@@ -32,7 +32,11 @@ MAX_GRADIENT_K = 1.0
 _OFFSET_M_S2_PER_K = 4e-3 / math.sqrt(3)
 """What that adds to the drag: the mean of three sensors' typical drifts, of either sign."""
 WEAKEST_DRAG_M_S2 = GRADIENT_K * _OFFSET_M_S2_PER_K / MAX_RELATIVE_SIGMA
-"""Under this, the gradient alone leaves too much doubt for a density."""
+"""Under this, the gradient alone leaves too much doubt for a density.
+
+With no gradient, white noise sets the limit at about 4e-5 m/s²: three axes sharing one ADC leave
+5e-8 m²/s⁴ in each squared record, and the error grows as the inverse square of the drag.
+"""
 
 _MIN_HOUSEKEEPING_MINUTES = 30
 _MAX_PIECE_S = 8 * 86400
