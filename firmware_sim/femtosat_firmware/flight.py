@@ -140,7 +140,7 @@ class FlightSoftware:
         finally:
             self.transmitter.shut_down()
 
-    def _device_health(self) -> dict[str, Health]:
+    def device_health(self) -> dict[str, Health]:
         """Each fitted device, by its name in housekeeping."""
         thermometers = zip(AXES, self.sensors.thermometers.each, strict=False)
         return {
@@ -170,7 +170,7 @@ class FlightSoftware:
             "minutes_age": time.ticks - self.recorder.minutes.end_tick,
             **(self.plan.status() if self.plan else NO_PLAN),
         }
-        fitted = self._device_health()
+        fitted = self.device_health()
         for device in DEVICES:
             health = fitted.get(device)
             status[f"{device}_state"] = health.state if health else DeviceState.OFF

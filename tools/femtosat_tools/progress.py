@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 
 Report = Callable[[float | None, str], None]
 """Takes the share done, or None if the end is not known, and a few words on the state."""
@@ -76,6 +77,11 @@ def span_text(duration_s: float) -> str:
         if duration_s >= from_s:
             return f"{duration_s / unit_s:.3g} {unit}"
     return f"{duration_s:.3g} s"
+
+
+def clock_text(duration_s: float) -> str:
+    """Such as `0:04:07`, for a time that is watched as it changes."""
+    return str(timedelta(seconds=round(duration_s)))
 
 
 def _line_reporter(title: str) -> Report:

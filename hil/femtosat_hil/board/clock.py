@@ -72,6 +72,10 @@ class VirtualClock:
         heapq.heappush(self._events, (time_s, next(self._order), event))
         self.next_event_s = self._events[0][0]
 
+    def is_taken(self, time_s: float) -> bool:
+        """Whether an event is already due at exactly this time."""
+        return any(due_s == time_s for due_s, _, _ in self._events)
+
     def _run_events(self, until_s: float) -> None:
         while self.next_event_s <= until_s:
             time_s, _, event = heapq.heappop(self._events)

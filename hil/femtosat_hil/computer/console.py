@@ -15,6 +15,7 @@ class Console(io.TextIOBase):
         self.lines: deque[str] = deque(maxlen=_LINES_KEPT)
         self.file: TextIO | None = None
         """Gets every line, up to `MAX_LOG_CHARACTERS`."""
+        self.on_line: Callable[[float, str], None] | None = None
         self._time_s = time_s
         self._unfinished = ""
         self._room = MAX_LOG_CHARACTERS
@@ -41,7 +42,10 @@ class Console(io.TextIOBase):
     def _add(self, text: str) -> None:
         if not text.isprintable():
             text = "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in text)
-        line = f"{self._time_s():12.6f}  {text}"
+        time_s = self._time_s()
+        if self.on_line:
+            self.on_line(time_s, text)
+        line = f"{time_s:12.6f}  {text}"
         self.lines.append(line[:_LONGEST_LINE])
         if self.file and self._room > 0:
             self._room -= self.file.write(line + "\n")

@@ -1,12 +1,14 @@
 """The socket between the computer and whatever software it runs."""
 
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import NamedTuple, Protocol
 
 from femtosat_drivers.board import Board
 from femtosat_drivers.errors import FemtosatError, InputError
+from femtosat_firmware.flight import FlightSoftware
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.computer.console import Console
 from femtosat_hil.computer.ledger import Ledger
@@ -64,6 +66,8 @@ class Machine(Protocol):
     clock: VirtualClock
     console: Console
     ledger: Ledger
+    after_second: Callable[[FlightSoftware], None] | None
+    """Shown our own software after each second that it completes."""
 
     def tell(self, what: str, *details: object) -> None:
         """Put a mark in the trace."""

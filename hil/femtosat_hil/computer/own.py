@@ -35,6 +35,8 @@ class OwnBoot:
         while flight.time.tick_s < machine.clock.to_local(time_s):
             machine.tell("second")
             self._enter(flight.run_second)
+            if machine.after_second:
+                machine.after_second(flight)
 
     def shut_down(self) -> None:
         self._machine.tell("shut_down")

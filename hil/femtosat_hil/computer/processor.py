@@ -27,6 +27,7 @@ class Computer:
         self.observer: Callable[..., None] | None = None
         """Told "boot", "second" or "shut_down" as the software is entered, and "done" or "crash"
         as it is left; also "reset" and "hang". Any details follow the word."""
+        self.after_second: Callable[[FlightSoftware], None] | None = None
         self.has_ended = False
         """The software returned or failed, and will not be booted again."""
         self.failure: Failure | None = None

@@ -94,6 +94,7 @@ class Injector:
         self.after_heating: Callable[[], None] | None = None
         self._active: Counter[tuple[str, str, int | None]] = Counter()
         self._aims: list[_Aim] = []
+        self._endless: dict[Fault, tuple[FaultEvent, Ending]] = {}
         self._drift_ppm = 0.0
 
     def struck(self, *kinds: str | Role, since_s: float = -math.inf) -> bool:
@@ -128,10 +129,9 @@ class Injector:
             self.waiting.remove(fault)
         duration_s = math.inf if fault.duration_s is None else fault.duration_s
         end_s = now_s + duration_s if kind.lasts else now_s
+        event = FaultEvent(fault.kind, now_s, end_s, index, amount, affects, kind.deceives)
         if not fault.kind.startswith("power."):
-            self.events.append(
-                FaultEvent(fault.kind, now_s, end_s, index, amount, affects, kind.deceives)
-            )
+            self.events.append(event)
         if self.before_fault:
             self.before_fault(fault.kind)
         group, _, name = fault.kind.partition(".")
@@ -141,6 +141,18 @@ class Injector:
         ending = self._begin(group, name, index, amount)
         if kind.lasts and end_s < math.inf:
             self._clock.call_at(end_s, ending)
+        elif kind.lasts:
+            self._endless[fault] = event, ending
+
+    def is_endless(self, fault: Fault) -> bool:
+        """Whether it has begun, and is to last for good."""
+        return fault in self._endless
+
+    def curtail(self, fault: Fault, duration_s: float) -> None:
+        """End an endless fault just as if it had been given this duration."""
+        event, ending = self._endless.pop(fault)
+        event.end_s = event.start_s + duration_s
+        self._clock.call_at(event.end_s, ending)
 
     def break_chip(self, chip: Chip, name: str, index: int | None, amount: float) -> Ending:
         """The same fault may be begun twice over; it then ends with the later ending."""

@@ -50,6 +50,8 @@ class Limits:
         self._stopped: dict[str, tuple[FaultEvent, list[Ending]]] = {}
         self.spent_j = array("d", [0.0])
         """The energy drawn by each multiple of `CHECK_INTERVAL_S`."""
+        self.parts_j: tuple[dict[str, float], dict[str, float]] = {}, {}
+        """The same for each part, at the last two of those times."""
         self.empty_s: float | None = None
         """When the battery ran out, or would have."""
         injector.after_heating = self._check_temperature
@@ -69,7 +71,8 @@ class Limits:
     def _check(self) -> None:
         now_s = len(self.spent_j) * CHECK_INTERVAL_S
         self._clock.call_at(now_s + CHECK_INTERVAL_S, self._check)
-        before_j, spent_j = self.spent_j[-1], sum(self._supply.energy_j().values())
+        self.parts_j = self.parts_j[1], self._supply.energy_j()
+        before_j, spent_j = self.spent_j[-1], sum(self.parts_j[1].values())
         self._note_if_empty(now_s, spent_j)
         self.spent_j.append(spent_j)
         if heating := self._world.self_heating:

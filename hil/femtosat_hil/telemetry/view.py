@@ -76,23 +76,38 @@ class Telemetry:
             self._records += map(Record.unpack, fresh)
         return self._records.copy()
 
+    @property
+    def is_hidden(self) -> bool:
+        """Other software's is only in the flash, and a real one cannot be read while it flies."""
+        return bool(self.flash_watch) and not self._flash and self._computer.started
+
+    def status(self) -> dict[str, int]:
+        """The latest housekeeping, in counts; empty if there is none."""
+        if watch := self.look_at_flash():
+            return watch.last_status
+        flight = self._computer.flight
+        return flight.recorder.status() if flight else {}
+
+    def last_record(self) -> Record | None:
+        watch = self.look_at_flash()
+        return watch.last_record if watch else self._computer.ledger.last_record()
+
     def housekeeping(self) -> dict[str, int | str]:
-        if not (counts := self._status()):
+        if not (counts := self.status()):
             return {}
         return {field.name: _word(field.labels, counts[field.name]) for field in STATE_FIELDS}
 
     def latest_record(self) -> Row:
         from femtosat_hil.telemetry import decoder
 
-        watch, computer = self.look_at_flash(), self._computer
-        record = watch.last_record if watch else computer.ledger.last_record()
+        record, satellite = self.last_record(), self._computer.satellite_id()
         near_gps_day = int(self._near_gps_s() // 86_400)
-        return Row(decoder.record_row(record, computer.satellite_id(), near_gps_day))
+        return Row(decoder.record_row(record, satellite, near_gps_day))
 
     def latest_housekeeping(self) -> Row:
         from femtosat_hil.telemetry import decoder
 
-        return Row(decoder.status_row(self._status()))
+        return Row(decoder.status_row(self.status()))
 
     def stored(self) -> "Decoded":
         return self._decode(self.flash_image(), "flash")
@@ -102,12 +117,6 @@ class Telemetry:
 
     def _near_gps_s(self) -> float:
         return self._start_gps_s + self._computer.clock.time_s / 2
-
-    def _status(self) -> dict[str, int]:
-        if watch := self.look_at_flash():
-            return watch.last_status
-        flight = self._computer.flight
-        return flight.recorder.status() if flight else {}
 
     def _decode(self, data: bytes | bytearray, form: str) -> "Decoded":
         from femtosat_hil.telemetry import decoder

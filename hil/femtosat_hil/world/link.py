@@ -145,6 +145,11 @@ class Link:
         self.receivers: list[Callable[[bytes, float, int, float], None]] = []
         """The satellite's. Each takes a payload, its start, its channel and its level in dBm."""
 
+    @property
+    def undelivered_from_s(self) -> float:
+        """Every frame that was carried and began before this time has been delivered."""
+        return self._batch[0].start_s if self._batch else math.inf
+
     def carry(self, antenna: Antenna, transmission: Transmission) -> None:
         """Take a frame. Frames must come in the order they were sent."""
         if antenna is not self._antenna:

@@ -78,3 +78,15 @@ def read_kiss(chunks: Iterable[bytes], ledger: Ledger) -> Iterator[Frames]:
     pieces = map(splitter.pieces, itertools.chain(chunks, [FEND]))
     yield from Joined(itertools.chain.from_iterable(pieces), ledger).read()
     ledger.settle(splitter.offset - len(FEND))
+
+
+def as_kiss(payload: Payload) -> bytes:
+    """A record of the receive time and one of the data."""
+    unix_ms = min(round(payload.received_unix_s * 1000), 2**64 - 1)
+    time = _record(_TIME_COMMAND, unix_ms.to_bytes(_TIME_BYTES))
+    return time + _record(_DATA_COMMAND, payload.data)
+
+
+def _record(command: int, body: bytes) -> bytes:
+    escaped = body.replace(_FESC, _ESCAPED_FESC).replace(FEND, _ESCAPED_FEND)
+    return FEND + bytes([command]) + escaped + FEND

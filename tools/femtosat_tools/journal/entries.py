@@ -1,9 +1,13 @@
 """The journal itself. Its times are seconds on the time axis of whatever shows it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 Tone = Literal["good", "plain", "warning", "bad"]
+
+MAX_EVENTS_OF_A_KIND = 5000
+MAX_CHANGES_OF_A_PART = 3000
 
 
 class Event(NamedTuple):
@@ -29,3 +33,21 @@ class Journal:
     health: list[Change] = field(default_factory=list)
     left_out: int = 0
     """Events beyond the limit for their kind."""
+    _kinds: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
+    _parts: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
+
+    def extend(self, news: "Journal") -> None:
+        """Keeps the first of each kind, so that a flood of one cannot crowd out the others."""
+        self.left_out += news.left_out
+        for event in news.events:
+            self._kinds[event.kind] += 1
+            if self._kinds[event.kind] <= MAX_EVENTS_OF_A_KIND:
+                self.events.append(event)
+            else:
+                self.left_out += 1
+        for change in news.health:
+            self._parts[change.part] += 1
+            if self._parts[change.part] < MAX_CHANGES_OF_A_PART:
+                self.health.append(change)
+            elif self._parts[change.part] == MAX_CHANGES_OF_A_PART:
+                self.health.append(change._replace(state="too many changes to show", tone="plain"))

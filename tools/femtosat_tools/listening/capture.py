@@ -4,10 +4,6 @@ import os
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
-from femtosat_tools.ground.kiss import FEND
-from femtosat_tools.ground.payloads import Payload
-
-_KISS_DATA, _KISS_TIME = b"\x00", b"\x09"
 
 
 class Capture:
@@ -34,13 +30,3 @@ class Capture:
         self._file.close()
         if not self.size:
             self._path.unlink(missing_ok=True)
-
-
-def as_kiss(payload: Payload) -> bytes:
-    """A record of the receive time and one of the data, as gr-satellites writes them."""
-    unix_ms = min(round(payload.received_unix_s * 1000), 2**64 - 1)
-    return _kiss_record(_KISS_TIME + unix_ms.to_bytes(8)) + _kiss_record(_KISS_DATA + payload.data)
-
-
-def _kiss_record(record: bytes) -> bytes:
-    return FEND + record.replace(b"\xdb", b"\xdb\xdd").replace(FEND, b"\xdb\xdc") + FEND

@@ -25,7 +25,7 @@ _HEADINGS = (*_WIDTHS, "contents")
 _TABLE_ROWS = 15
 _LINES_AROUND_ROWS = 7
 _REMEMBERED_RECORDS = 500_000  # More than a whole flash holds.
-_UNREADABLE = {
+UNREADABLE = {
     Verdict.UNCORRECTABLE: "too damaged to repair",
     Verdict.FOREIGN: "not a femtosat packet",
     Verdict.IDLE: "idle packet",
@@ -136,7 +136,7 @@ def _row(heard: Heard) -> tuple[str, ...]:
 
 def _contents(frame: Frame) -> str:
     if frame.header is None:
-        return _UNREADABLE[frame.verdict]
+        return UNREADABLE[frame.verdict]
     if frame.header.kind is Kind.HOUSEKEEPING:
         status = housekeeping_status(frame.packet)
         uptime_s = status["uptime"] * wire.TIME_STEP_S

@@ -7,8 +7,7 @@ import time
 
 from femtosat_drivers.errors import DeviceError
 from femtosat_tools.ground.explain import decode_frame
-from femtosat_tools.ground.kiss import KissSplitter
-from femtosat_tools.listening.capture import as_kiss
+from femtosat_tools.ground.kiss import KissSplitter, as_kiss
 from femtosat_tools.listening.receiver import Batch, Heard
 
 _CONNECT_TIMEOUT_S = 10.0

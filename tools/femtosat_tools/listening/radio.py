@@ -20,8 +20,8 @@ from femtosat_hil.bench import Bench
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.devices.radio.table import Radio
 from femtosat_tools.ground.explain import decode_frame
+from femtosat_tools.ground.kiss import as_kiss
 from femtosat_tools.ground.payloads import Payload
-from femtosat_tools.listening.capture import as_kiss
 from femtosat_tools.listening.receiver import Batch, Heard
 
 _RECEIVE_TIMEOUT_S = 0.25

@@ -88,18 +88,21 @@ def fly(
     *,
     carry_on: Callable[[int], bool] = lambda flown_s: True,
     on_reception: Callable[[Reception], None] | None = None,
+    by_the_second: bool = False,
 ) -> Flown:
     """Fly for `duration_s`, or with None until re-entry, which ends any run.
 
     What the stations hear goes to `downlink`, which must be open for reading too. `carry_on` is
-    asked often whether to go on.
+    asked whether to go on at least once a minute of the flight, or with `by_the_second` each second.
     """
     check_duration(bench.config, duration_s)
     with contextlib.closing(Witness(bench, downlink)) as witness:
         witness.also_tell = on_reception
         bench.start_flight()
         limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
-        flown_s, ending = _fly_to_the_end(bench, limit_s, witness.sample, carry_on)
+        may_be_slow = bench.config.real_devices or bench.config.flight.software
+        step_s = 1 if may_be_slow or by_the_second else SAMPLE_INTERVAL_S
+        flown_s, ending = _fly_to_the_end(bench, limit_s, step_s, witness.sample, carry_on)
         status = witness.note_the_ring()
         with _noting_failure(bench):
             bench.stop_flight()
@@ -118,11 +121,13 @@ def fly(
 
 
 def _fly_to_the_end(
-    bench: Bench, limit_s: int, sample: Callable[[], None], carry_on: Callable[[int], bool]
+    bench: Bench,
+    limit_s: int,
+    step_s: int,
+    sample: Callable[[], None],
+    carry_on: Callable[[int], bool],
 ) -> tuple[int, Ending]:
     start_s = bench.computer.ledger.start_s
-    may_be_slow = bench.config.real_devices or bench.config.flight.software
-    step_s = 1 if may_be_slow else SAMPLE_INTERVAL_S
     flown_s, ending = 0, Ending.DURATION
     while flown_s < limit_s:
         if not carry_on(flown_s):
@@ -140,7 +145,8 @@ def _fly_to_the_end(
             return flown_s, Ending.SOFTWARE_ENDED
         if flown_s % SAMPLE_INTERVAL_S == 0:
             sample()
-        if bench.config.battery.ends_run and bench.limits.empty_s is not None:
+        at_a_check = flown_s % SAMPLE_INTERVAL_S == 0 or flown_s == limit_s  # Whatever the step.
+        if at_a_check and bench.config.battery.ends_run and bench.limits.empty_s is not None:
             return flown_s, Ending.BATTERY
     return flown_s, ending
 

@@ -25,6 +25,7 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 TRACE = "bus.trace"
 SOFTWARE_LOG = "software.log"
+LIVE_BENCH = "live.toml"
 ALL = (
     DOWNLINK,
     FLASH,
@@ -35,6 +36,7 @@ ALL = (
     REPORT,
     TRACE,
     SOFTWARE_LOG,
+    LIVE_BENCH,
 )
 
 _BATCH_ROWS = 20_000

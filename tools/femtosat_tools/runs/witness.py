@@ -97,11 +97,7 @@ class Witness:
     def note_the_ring(self) -> dict[str, int | str]:
         """Returns the housekeeping that it goes by, which a real flash cannot give in flight."""
         bench = self._bench
-        status = (
-            {}
-            if bench.telemetry.flash_watch and not bench.emulators.flash
-            else bench.housekeeping()
-        )
+        status = {} if bench.telemetry.is_hidden else bench.housekeeping()
         if status:
             head = int(status["log_position"])
             self._heads.append((bench.time_s, head))

@@ -1,0 +1,203 @@
+"""Writes the journal of a flight on a bench. It only looks, so the flight is the same without."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from operator import attrgetter
+from typing import TypeVar
+
+from femtosat_firmware.flight import FlightSoftware
+from femtosat_firmware.health import Health as DeviceHealth
+from femtosat_hil.bench import Bench
+from femtosat_hil.computer.ledger import Outage
+from femtosat_hil.faults.injector import FaultEvent
+from femtosat_hil.world.link import Outcome, Reception
+from femtosat_tools.journal.bursts import Bursts
+from femtosat_tools.journal.entries import MAX_EVENTS_OF_A_KIND, Event, Journal, Tone
+from femtosat_tools.journal.health import Health
+from femtosat_tools.journal.status import MODE, PARTS, reported_states
+
+T = TypeVar("T")
+
+COMPUTER, LINK = "computer", "link"
+
+_INSTANT_SHOWN_S = 3.0
+_LONGEST_LINE = 300
+_REPORT, _OUTAGE = "report", "outage"
+_FATES: dict[Outcome, tuple[str, Tone]] = {
+    Outcome.HEARD: ("heard by {}", "good"),
+    Outcome.DAMAGED: ("heard by {} with too much damage to repair", "warning"),
+    Outcome.CUT_SHORT: ("cut short on the way to {}", "warning"),
+    Outcome.FADED: ("too weak for {} to hear", "warning"),
+    Outcome.STATION_OUT: ("missed while {} was out", "warning"),
+    Outcome.NO_STATION: ("sent with no station in view", "plain"),
+}
+_WORKING = attrgetter("usable", "suspect")
+
+
+class Chronicle:
+    """Its times are the bench's own, as in violations and the software's log."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.journal = Journal()
+        self.also_tell: Callable[[Journal], None] | None = None
+        """Given what each look adds, before the journal's limits apply."""
+        self._bench = bench
+        self._news = Journal()
+        self._health = Health(_usual_states(bench))
+        self._bursts = Bursts()
+        names = dict(enumerate(station.name for station in bench.config.stations))
+        self._fates = {
+            (station, outcome): (words.format(name), tone)
+            for station, name in (*names.items(), (None, ""))
+            for outcome, (words, tone) in _FATES.items()
+        }
+        self._read: dict[Hashable, int] = {}
+        self._lasting: list[FaultEvent] = []
+        self._reported: Mapping[str, tuple[str, Tone]] = {}
+        self._flight: FlightSoftware | None = None
+        self._devices: Sequence[DeviceHealth] = ()
+        self._glimpse: object = None
+        bench.computer.after_second = self._glance
+        bench.computer.console.on_line = self._note_line
+
+    def hear(self, reception: Reception) -> None:
+        fate = self._fates[reception.station, reception.outcome]
+        self._bursts.add(reception.transmission.start_s, fate)
+
+    def look(self, *, is_last: bool = False) -> None:
+        """Bring the journal up to date."""
+        bench, now_s = self._bench, self._bench.time_s
+        self._note_software()
+        self._note_faults(now_s)
+        self._note_violations()
+        if is_last and (failure := bench.computer.failure):
+            self._log(failure.time_s, "software", f"The software {failure.summary}", "bad")
+        # Frames come late from the link, so the newest burst may not be whole yet.
+        heard_until_s = math.inf if is_last else min(now_s, bench.link.undelivered_from_s)
+        news, self._news = self._news, Journal()
+        news.events += self._bursts.events(heard_until_s)
+        news.events.sort(key=attrgetter("time_s"))
+        news.health = self._health.changes(now_s)
+        self.journal.extend(news)
+        if is_last:
+            self.journal.events.sort(key=attrgetter("time_s"))
+        if self.also_tell:
+            self.also_tell(news)
+
+    def _glance(self, flight: FlightSoftware) -> None:
+        """After each second of our own software, so it must cost next to nothing."""
+        if flight is not self._flight:
+            self._flight, self._devices = flight, list(flight.device_health().values())
+            self._glimpse = None
+        glimpse = flight.downlink.mode, *map(_WORKING, self._devices)
+        if glimpse != self._glimpse:
+            self._glimpse = glimpse
+            self._note_software()
+
+    def _note_software(self) -> None:
+        self._note_resets()  # First, since a reset voids what was reported before it.
+        self._note_status()
+
+    def _note_status(self) -> None:
+        bench = self._bench
+        has_run = bench.telemetry.flash_watch or bench.computer.flight is self._flight
+        if not has_run or not bench.computer.is_running or bench.telemetry.is_hidden:
+            return
+        if not (status := bench.telemetry.status()):
+            return
+        now_s, states = bench.time_s, reported_states(status)
+        for part, (words, tone) in states.items():
+            if (words, tone) != (before := self._reported.get(part)):
+                self._health.begin(now_s, part, _REPORT, words, tone)
+                if part == MODE:
+                    self._log(now_s, "mode", f"The downlink mode is {words}")
+                elif before or tone in ("warning", "bad"):
+                    self._log(now_s, "health", f"The software reports {part}: {words}", tone)
+        self._reported = states
+
+    def _note_faults(self, now_s: float) -> None:
+        for fault in self._unread("faults", self._bench.injector.events):
+            self._log(fault.start_s, "fault", _fault_text(self._bench, fault), "warning")
+            part = _part_struck(self._bench, fault)
+            if fault.end_s == fault.start_s:
+                self._mark(fault.start_s, part, fault.kind, "warning")
+            else:
+                self._health.begin(fault.start_s, part, id(fault), fault.kind, "warning")
+                self._lasting.append(fault)
+        for fault in self._lasting:
+            if fault.end_s <= now_s:
+                self._log(fault.end_s, "fault", f"{fault.kind} ended")
+                self._health.end(fault.end_s, _part_struck(self._bench, fault), id(fault))
+        self._lasting = [fault for fault in self._lasting if fault.end_s > now_s]
+
+    def _note_resets(self) -> None:
+        ledger = self._bench.computer.ledger
+        for outage in self._unread("outages", ledger.outages):
+            self._note_outage(outage)
+        boots_s = self._unread("boots", ledger.boots_s)
+        for number, boot_s in enumerate(boots_s, len(ledger.boots_s) - len(boots_s) + 1):
+            self._log(boot_s, "boot", f"Boot {number}")
+            self._health.end(boot_s, COMPUTER, _OUTAGE)
+            if number > 1:
+                self._mark(boot_s, COMPUTER, "rebooted", "warning")
+        for slip in self._unread("slips", ledger.slips):
+            self._log(slip.time_s, "slip", f"Records late or not made: {slip.how_many}", "warning")
+
+    def _note_outage(self, outage: Outage) -> None:
+        self._log(outage.start_s, "boot", f"The computer stopped: {outage.why}", "bad")
+        self._health.begin(outage.start_s, COMPUTER, _OUTAGE, f"stopped: {outage.why}", "bad")
+        for part in PARTS:
+            self._health.end(outage.start_s, part, _REPORT)
+        self._reported = {}
+    def _note_violations(self) -> None:
+        for chip, device in self._bench.emulators.owners.items():
+            for one in self._unread(chip, chip.violations):
+                self._log(one.time_s, "violation", f"{chip.name}: {one.message}", "bad")
+                self._mark(one.time_s, device.name, "misused", "bad")
+    def _note_line(self, time_s: float, text: str) -> None:
+        if len(self._news.events) < MAX_EVENTS_OF_A_KIND:
+            self._log(time_s, "software", text[:_LONGEST_LINE])
+        else:
+            self._news.left_out += 1
+
+    def _mark(self, time_s: float, part: str, words: str, tone: Tone) -> None:
+        """Shows in the part's health something that has no duration of its own."""
+        self._health.begin(time_s, part, source := object(), words, tone)
+        self._health.end(time_s + _INSTANT_SHOWN_S, part, source)
+
+    def _log(self, time_s: float, kind: str, text: str, tone: Tone = "plain") -> None:
+        self._news.events.append(Event(time_s, kind, text, tone))
+
+    def _unread(self, name: Hashable, growing: Sequence[T]) -> Sequence[T]:
+        first, self._read[name] = self._read.get(name, 0), len(growing)
+        return growing[first:]def _usual_states(bench: Bench) -> dict[str, tuple[str, Tone]]:
+    """The bench can vouch for an emulator, but knows of a real device only what is reported."""
+    unknown: tuple[str, Tone] = "not reported", "plain"
+    sound: tuple[str, Tone] = "no fault", "good"
+    real = bench.config.real_devices
+    states: dict[str, tuple[str, Tone]] = {COMPUTER: ("running", "good")}
+    states |= {name: unknown if name in real else sound for name in bench.devices}
+    return states | {LINK: unknown if "radio" in real else sound, MODE: unknown}
+
+
+def _part_struck(bench: Bench, fault: FaultEvent) -> str:
+    group, _, name = fault.kind.partition(".")
+    if group == LINK:
+        return LINK
+    if fault.kind in bench.catalogue:
+        device = bench.catalogue[fault.kind].device
+        return device.name if device else COMPUTER
+    return name.removesuffix("_stopped")  # By heat or cold, which nobody injects.
+
+
+def _fault_text(bench: Bench, fault: FaultEvent) -> str:
+    if fault.kind not in bench.catalogue:
+        return f"{fault.kind}: the temperature is outside this part's range"
+    kind, details = bench.catalogue[fault.kind].kind, []
+    if fault.index is not None:
+        details.append(f"index {kind.index_names[fault.index] if kind.index_names else fault.index}")
+    if kind.amount is not None:
+        details.append(f"amount {fault.amount:g}")
+    return f"{fault.kind} {'began' if kind.lasts else 'struck'}" + (
+        f" ({', '.join(details)})" if details else ""
+    )

@@ -1,0 +1,113 @@
+"""Faults asked for in mid-flight, and the bench file that flies the same run again."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from femtosat_drivers.errors import InputError
+from femtosat_hil.bench import Bench
+from femtosat_hil.bench_file.config import MAX_FAULTS
+from femtosat_hil.config.faults import Fault
+from femtosat_hil.config.keys import as_toml
+from femtosat_hil.config.loader import convert
+from femtosat_tools.live.messages import Inject
+from femtosat_tools.outputs import write_whole
+
+_STEPS_PER_S = 1000
+
+
+class Injections:
+    """Each is saved before it is scheduled, and then happens just as the file's entry would."""
+
+    def __init__(self, bench: Bench, path: Path, duration_s: float | None) -> None:
+        self.duration_s = duration_s
+        """Of the flight that the file's command repeats; None is until re-entry."""
+        self._bench = bench
+        self._path = path
+        self._faults: list[Fault] = []
+        self.save()
+
+    @property
+    def command(self) -> str:
+        duration = "reentry" if self.duration_s is None else f"{math.ceil(self.duration_s)}s"
+        words = "femtosat", "run", self._path, "--seed", self._bench.seed, "--duration", duration
+        return shlex.join(map(str, words))
+
+    def save(self, faults: list[Fault] | None = None) -> None:
+        faults = self._faults if faults is None else faults
+        config = self._bench.config
+        how = "the same faults at the same times" if config.real_devices else "the same run again"
+        command = "".join(c if c.isprintable() else "?" for c in self.command)
+        heading = f"# The bench as it was flown live. This flies {how}:\n#   {command}\n"
+        text = heading + as_toml(replace(config, faults=(*config.faults, *faults)))
+        try:
+            write_whole(self._path, text)
+        except OSError as error:
+            raise InputError(f"cannot save {self._path}: {error.strerror}") from None
+        self._faults, self.text = faults, text
+
+    def inject(self, order: Inject) -> None:
+        bench = self._bench
+        if len(bench.config.faults) + len(self._faults) >= MAX_FAULTS:
+            raise InputError(f"a bench file holds {MAX_FAULTS:,} faults at most")
+        typed = {"duration_s": order.duration, "index": order.index, "amount": order.amount}
+        keys = {key: _value(text) for key, text in typed.items() if text.strip()}
+        at_s = _next_step(bench.time_s)
+        while bench.clock.is_taken(at_s):
+            at_s = _next_step(at_s)
+        fault = convert({"kind": order.kind, "at_s": at_s, **keys}, Fault, order.kind)
+        bench.catalogue.check(fault)
+        self.save([*self._faults, fault])
+        bench.injector.schedule(fault)
+
+    def end(self, number: int) -> None:
+        """Give a fault that was injected for good the duration that it has had."""
+        if not (0 <= number < len(self._faults) and self._can_end(self._faults[number])):
+            raise InputError("only a fault that is under way, and has no duration, can be ended")
+        fault, clock = self._faults[number], self._bench.clock
+        duration_s = _next_step(clock.time_s - fault.at_s)
+        while clock.is_taken(fault.at_s + duration_s):
+            duration_s = _next_step(duration_s)
+        ended = replace(fault, duration_s=duration_s)
+        self.save([*self._faults[:number], ended, *self._faults[number + 1 :]])
+        self._bench.injector.curtail(fault, duration_s)
+
+    def listed(self) -> list[dict[str, Any]]:
+        return [{"fault": fault, "can_end": self._can_end(fault)} for fault in self._faults]
+
+    def _can_end(self, fault: Fault) -> bool:
+        return self._bench.injector.is_endless(fault)
+
+
+def on_offer(bench: Bench) -> list[dict[str, Any]]:
+    """What the page's form needs to know of each kind of fault that this bench can have."""
+    return [
+        {
+            "kind": name,
+            "doc": kind.doc.replace("`", ""),
+            "lasts": kind.lasts,
+            "index_count": kind.index_count,
+            "index_names": kind.index_names[: kind.index_count],
+            "amount": kind.amount,
+            "amount_range": kind.amount_range,
+        }
+        for name, kind in bench.catalogue.possible().items()
+    ]
+
+
+def _next_step(time_s: float) -> float:
+    """Events at one instant run in the order that they were scheduled, which is another when the
+    file is flown. So callers step on until they have an instant to themselves."""
+    return (round(time_s * _STEPS_PER_S) + 1) / _STEPS_PER_S
+
+
+def _value(text: str) -> int | float | str:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text.strip()

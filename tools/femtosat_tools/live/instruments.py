@@ -1,0 +1,130 @@
+"""Reads a flying bench for the console. It only looks, so the flight is the same without."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from femtosat_firmware.record import Record
+from femtosat_hil.bench import Bench
+from femtosat_hil.faults.limits import CHECK_INTERVAL_S
+from femtosat_hil.world.link import Outcome, Reception
+from femtosat_hil.world.passes import Pass
+from femtosat_tools.live.readings import Gauges, Reading
+from femtosat_tools.progress import clock_text
+
+_STALE_AFTER_S = 30.0
+"""Other software may store a page of records at a time."""
+_FORECASTS_S = (6000.0, 86_400.0)
+"""The longer takes a while, and is seldom needed."""
+_ASK_AGAIN_S = 3600.0
+
+
+class Instruments:
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._gauges = Gauges(bench.config)
+        self._record: Record | None = None
+        self._record_s = 0.0
+        self._frames_heard = 0
+        self._passes: list[Pass] = []
+        self._forecast_until_s = -math.inf
+
+    def hear(self, reception: Reception) -> None:
+        self._frames_heard += reception.outcome is Outcome.HEARD
+
+    def readings(self) -> list[Reading]:
+        bench = self._bench
+        violations = sum(chip.violation_count for chip in bench.emulators)
+        frames = Reading("Frames heard", self._frames_heard, note="By all stations.")
+        if "radio" in bench.config.real_devices:
+            frames = Reading(frames.name, None, note="The radio is real: use femtosat listen.")
+        return [
+            *self._of_the_software(),
+            *self._of_the_battery(),
+            self._of_the_pass(),
+            frames,
+            Reading("Violations", violations, high=0, note="Misuses of an emulated chip."),
+        ]
+
+    def truths(self) -> list[Reading]:
+        """What an emulated bench's sensors should be reading."""
+        bench = self._bench
+        if bench.config.real_devices:
+            return []
+        truth = bench.sensed_world.truth(np.array([bench.time_s]))
+        return [
+            Reading("True acceleration", float(truth.accel_m_s2[0]), "m/s²"),
+            Reading("True temperature", float(truth.temp_k[0]), "K"),
+            Reading("True altitude", float(truth.alt_m[0]) / 1e3, "km"),
+        ]
+
+    def draws_w(self) -> dict[str, float]:
+        """Each emulated device's mean over the last whole minute. Asking a chip now would make it
+        catch up, perhaps in the middle of a transfer."""
+        before_j, after_j = self._bench.limits.parts_j
+        emulators = self._bench.emulators
+        owners = {part: emulators.owners[chip].name for chip, part in emulators.parts().items()}
+        draws_w: dict[str, float] = {}
+        for part, spent_j in after_j.items():
+            name = owners.get(part, part)
+            draw_w = (spent_j - before_j.get(part, 0.0)) / CHECK_INTERVAL_S
+            draws_w[name] = draws_w.get(name, 0.0) + draw_w
+        return draws_w
+
+    def next_pass(self) -> Pass | None:
+        """The first that has yet to begin."""
+        now_s = self._bench.time_s
+        for within_s in _FORECASTS_S:
+            if found := [one for one in self._bench.passes(within_s) if one.start_s > now_s]:
+                return found[0]
+        return None
+
+    def _of_the_software(self) -> list[Reading]:
+        bench, telemetry = self._bench, self._bench.telemetry
+        record, status = None, dict[str, Any]()
+        if not bench.computer.is_running:
+            why_none = "The software is not running."
+        elif telemetry.is_hidden:
+            why_none = "A real flash cannot be read under other software."
+        else:
+            why_none = "None in the flash lately." if telemetry.flash_watch else "None lately."
+            record, status = self._fresh(telemetry.last_record()), telemetry.status()
+        return [
+            *self._gauges.of_record(record, why_none),
+            *self._gauges.of_status(status, why_none),
+        ]
+
+    def _fresh(self, record: Record | None) -> Record | None:
+        if record != self._record:
+            self._record, self._record_s = record, self._bench.time_s
+        return record if self._bench.time_s < self._record_s + _STALE_AFTER_S else None
+
+    def _of_the_battery(self) -> list[Reading]:
+        bench = self._bench
+        if bench.config.real_devices:
+            note = "Real devices are not metered."
+            return [Reading("Battery left", None, note=note), Reading("Power", None, note=note)]
+        usable_j, spent_j = bench.config.battery.usable_j, bench.limits.spent_j
+        left = 100 * (1 - spent_j[-1] / usable_j)
+        drawn = f"{spent_j[-1] / 3600:.3f} of {usable_j / 3600:g} Wh drawn."
+        draw_mw = 1e3 * sum(self.draws_w().values()) or None
+        return [
+            Reading("Battery left", left, "%", 2, 0, None, drawn),
+            Reading("Power", draw_mw, "mW", note="The mean of each whole minute."),
+        ]
+
+    def _of_the_pass(self) -> Reading:
+        bench, now_s = self._bench, self._bench.time_s
+        if now_s >= self._forecast_until_s:
+            self._passes = next(filter(None, map(bench.passes, _FORECASTS_S)), [])
+            ends_s = (one.end_s for one in self._passes)
+            self._forecast_until_s = min(ends_s, default=now_s + _ASK_AGAIN_S)
+        if not self._passes:
+            return Reading("Next pass", None, note="None within a day.")
+        station, start_s, end_s, peak_deg = self._passes[0]
+        if start_s > now_s:
+            note = f"{station}, for {clock_text(end_s - start_s)}, up to {peak_deg:.0f}°."
+            return Reading("Next pass", f"in {clock_text(start_s - now_s)}", note=note)
+        lasts = f", for {clock_text(end_s - now_s)} more" if bench.config.world == "orbit" else ""
+        return Reading("Next pass", "now", note=f"{station}{lasts}.")
