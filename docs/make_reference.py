@@ -16,11 +16,12 @@ from femtosat_hil import BenchConfig
 from femtosat_hil.config.keys import tables, toml_value
 from femtosat_hil.config.section import Section
 from femtosat_hil.faults.catalogue import Catalogue
+from femtosat_hil.faults.listing import Listed, listed
 from femtosat_tools.cli import COMMANDS, build_parser
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "reference.md"
-FAULT_KINDS = Catalogue(BenchConfig(), BenchConfig().devices).possible()
+FAULT_KINDS = listed(Catalogue(BenchConfig(), BenchConfig().devices))
 # Bench has further attributes, which its neighbours in the package use.
 MEMBERS = {
     "Bench": (
@@ -77,11 +78,29 @@ COMMANDS_INTRO = """\
 Data goes to standard output, and messages and progress to standard error. The exit status is 0 for
 success, 1 for a failed check or nothing decodable, 2 for a mistake in the command or its input, and
 130 after Ctrl-C. Nothing is overwritten without `--force`.
+
+A command that takes a bench file also takes it as `--bench FILE`. Where a command has `-o`, `OUT`
+or `DIR` for its output, `-o`, `--out` and `--output` all work. Flags cannot be abbreviated.
+
+A `TIME` is a duration: `90` (seconds), `500ms`, `15m`, `1h30m`, `1.5d`, `2 hours` or `00:02:00`.
+
+If a write fails, as on a full disk, earlier files stay as they were and the same command can be run
+again. `run` keeps what it had written as `unfinished-N.*` in its folder. `listen` keeps what it had
+heard in its capture, and `calibrate` keeps the steps that it had finished.
 """
 
 BENCH_INTRO = """\
-TOML, up to 1 MB, in UTF-8 or UTF-16. Every table and key is optional, and names and choices may be
-in any case. Paths are relative to the file. `femtosat init` writes commented examples.
+A bench file is TOML of up to 1 MB, in UTF-8, UTF-16 or Windows-1252. Every table and key is
+optional, and names and choices may be in any case. Paths are relative to the file. A number is in
+the unit that ends its key's name. A key in seconds or hours also takes a duration in quotes, such
+as `"1h30m"`. `femtosat init` writes commented examples.
+"""
+
+FAULTS_INTRO = """\
+These are the kinds on the built-in bench. `femtosat faults BENCH.toml` lists them for your own,
+with those of plug-in devices. A fault that lasts ends after its `duration_s`, or never if that is
+unset; the others happen at an instant. [Faults and campaigns](faults.md) says how the satellite
+responds.
 """
 
 PYTHON_INTRO = """\
@@ -167,7 +186,7 @@ def call_text(name: str, thing: object) -> str:
 
 def surface() -> set[str]:
     """One line for each thing that a program may rely on."""
-    lines = {f"fault {kind}" for kind in FAULT_KINDS}
+    lines = {f"fault {one.kind}" for one in FAULT_KINDS}
     lines |= {f"key {table.name}.{key.name}" for table in tables(BenchConfig) for key in table.keys}
     for words, _, arguments in commands():
         lines.add(words)
@@ -194,15 +213,13 @@ def page() -> str:
     lines += ["## Bench file", "", BENCH_INTRO]
     for table in tables(BenchConfig):
         lines += [f"### `{table.heading}`", "", table.doc, ""] if table.name else []
-        rows = ((f"`{key.name}`", _default(key.default), key.doc) for key in table.keys)
-        lines += _table(("Key", "Default", "Meaning"), rows)
-    lines += [
-        "## Faults",
-        "",
-        "[Faults and campaigns](faults.md) says how the satellite responds.",
-        "",
-    ]
-    lines += _table(("Kind", "Lasts", "`amount`", "What happens"), map(_fault_row, FAULT_KINDS))
+        rows = (
+            (f"`{key.name}`", _default(key.default), key.allowed, key.doc) for key in table.keys
+        )
+        lines += _table(("Key", "Default", "Allowed", "Meaning"), rows)
+    lines += ["## Faults", "", FAULTS_INTRO]
+    heading = "Kind", "What happens", "Lasts", "`index`", "`amount`"
+    lines += _table(heading, map(_fault_row, FAULT_KINDS))
     lines += ["## Python", "", PYTHON_INTRO]
     rows = (
         (
@@ -238,12 +255,9 @@ def _default(value: object) -> str:
     )
 
 
-def _fault_row(name: str) -> tuple[str, ...]:
-    kind = FAULT_KINDS[name]
-    amount = (
-        "" if kind.amount is None else "{:g} ({:g} to {:g})".format(kind.amount, *kind.amount_range)
-    )
-    return f"`{name}`", "yes" if kind.lasts else "", amount, kind.doc.rstrip(".")
+def _fault_row(one: Listed) -> tuple[str, ...]:
+    lasts = "yes" if one.lasts else ""
+    return f"`{one.kind}`", one.description, lasts, one.index_text, one.amount_text
 
 
 def _table(heading: tuple[str, ...], rows) -> list[str]:

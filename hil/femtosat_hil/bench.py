@@ -294,10 +294,10 @@ class Bench:
         self._catch_up()
 
     def wait_until(
-        self, condition: Callable[[], Any], timeout_s: float | str, *, poll_s: float = 0.1
+        self, condition: Callable[[], Any], timeout_s: float | str, *, poll_s: float | str = 0.1
     ) -> Any:
         """Let time pass until `condition` returns something true, and return that."""
-        timeout_s = seconds(timeout_s)
+        timeout_s, poll_s = seconds(timeout_s), seconds(poll_s)
         if math.isnan(timeout_s) or not poll_s > 0:
             raise ValueError("timeout_s must be a number, and poll_s more than zero")
         deadline_s = self.time_s + timeout_s

@@ -4,12 +4,20 @@ import contextlib
 import errno
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LEFT_BY_A_FAILURE = re.compile(r"unfinished-\d+\..+|\..+\.\d+\.part")
+"""Names that do not make a folder count as used, since nothing is ever written over them."""
+_KEPT = "What had been written is kept as"
+
+_held_back: ContextVar[dict[Path, Path] | None] = ContextVar("held_back", default=None)
+"""Within `all_or_none`, each finished temporary file and the name that it is to have."""
 
 
 def check_output_file(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -44,7 +52,8 @@ def first_free_folder(stem: str) -> Path:
 def check_output_folder(path: Path, force: bool) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file; name a folder")
-    if path.exists() and any(path.iterdir()) and not force:
+    names = (one.name for one in path.iterdir()) if path.exists() else ()
+    if not all(map(_LEFT_BY_A_FAILURE.fullmatch, names)) and not force:
         raise InputError(f"{path} is not empty; choose another folder or add --force")
     _check_writable(next(place for place in (path, *path.parents) if place.exists()), path)
 
@@ -63,22 +72,109 @@ def replacing(path: Path) -> Iterator[Path]:
         return
     target = _real(path)
     temporary = target.with_name(f".{target.name}.{os.getpid()}.part")
+    with all_or_none() as finished:
+        try:
+            yield temporary
+            finished[temporary] = target
+        except BaseException as error:
+            if isinstance(error, OSError) and (
+                error.filename == str(temporary) or (not error.filename and error.errno in _NO_ROOM)
+            ):
+                error.filename = str(path)
+            _remove(temporary)
+            raise
+
+
+@contextlib.contextmanager
+def all_or_none() -> Iterator[dict[Path, Path]]:
+    """Files from `replacing` get their names as the block ends, or none does if a write fails.
+
+    Otherwise the first file of a command would stand in the way of running it again.
+    """
+    if (finished := _held_back.get()) is not None:
+        yield finished
+        return
+    finished = {}
+    token, has_failed = _held_back.set(finished), False
     try:
-        yield temporary
-        temporary.replace(target)
+        yield finished
     except OSError as error:
-        if error.filename == str(temporary) or (not error.filename and error.errno in _NO_ROOM):
-            error.filename = str(path)
+        has_failed = not isinstance(error, BrokenPipeError)
         raise
     finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+        _held_back.reset(token)
+        try:
+            for temporary, target in () if has_failed else finished.items():
+                temporary.replace(target)
+        finally:
+            _remove(*finished)
+
+
+@contextlib.contextmanager
+def refilling(folder: Path, names: Collection[str]) -> Iterator[None]:
+    """For files that are written as the work goes on, and so must have their names from the start.
+
+    Earlier files of these names wait under other names, and come back if a write fails or nothing
+    is written. After a failed write, what was written is kept under names that block no retry.
+    """
+    paths = [folder / name for name in names]
+    earlier = {
+        path: path.rename(path.with_name(f".{path.name}.{os.getpid()}.old"))
+        for path in paths
+        if os.path.lexists(path) and not path.is_dir()
+    }
+    try:
+        yield
+    except BaseException as error:
+        written = [path for path in paths if path.is_file()]
+        if isinstance(error, OSError) or not any(path.stat().st_size for path in written):
+            _set_aside(written, error)
+        raise
+    finally:
+        if any(path.is_file() for path in paths):
+            _remove(*earlier.values())
+        else:
+            for path, waiting in earlier.items():
+                waiting.replace(path)
+
+
+def explain_os_error(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    if error.errno in _NO_ROOM:
+        import tempfile
+
+        # Once it has been used it is known, and asking for it on a full disk would fail too.
+        scratch = f" or a temporary file in {tempfile.tempdir}" if tempfile.tempdir else ""
+        place = error.filename or f"standard output{scratch}"
+        message = f"cannot write {place}: {cause}; make room or write elsewhere"
+    else:
+        message = f"{error.filename}: {cause}" if error.filename else cause
+    kept = [note for note in getattr(error, "__notes__", ()) if note.startswith(_KEPT)]
+    return "\n".join([message, *kept])
 
 
 def write_whole(path: Path, contents: str | bytes) -> None:
     """All of it or none, so that a full disk leaves no file cut short."""
     with replacing(path) as temporary:
         temporary.write_bytes(contents.encode() if isinstance(contents, str) else contents)
+
+
+def _set_aside(written: list[Path], error: BaseException) -> None:
+    kept = [path for path in written if path.stat().st_size]
+    _remove(*set(written) - set(kept))
+    if kept:
+        folder = kept[0].parent
+        stems = (f"unfinished-{n}" for n in itertools.count(1))
+        stem = next(stem for stem in stems if not any(folder.glob(f"{stem}.*")))
+        for path in kept:
+            path.rename(folder / f"{stem}.{path.name}")
+        error.add_note(f"{_KEPT} {folder / stem}.*")
+
+
+def _remove(*paths: Path) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 def _is_stream(path: Path) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import traceback
 from collections.abc import Callable
 from numbers import Integral, Real
-from types import FrameType, SimpleNamespace, TracebackType
+from types import FrameType, SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +15,13 @@ from femtosat_drivers.errors import DeviceError, InputError
 from femtosat_hil.board.clock import VirtualClock
 from femtosat_hil.computer.console import Console
 from femtosat_hil.computer.hang_guard import HangGuard, Hung
-from femtosat_hil.computer.hosting import Ended, NoSuchSoftwareError, Reset, SoftwareError
+from femtosat_hil.computer.hosting import (
+    Ended,
+    NoSuchSoftwareError,
+    Reset,
+    SoftwareError,
+    software_frames,
+)
 from femtosat_hil.devices.layout import layout_of
 
 _QUICKEST_POLL_S = 1e-6
@@ -97,7 +103,7 @@ class Execution:
         except NoSuchSoftwareError as error:
             return error
         except Exception as error:
-            return Ended(error.with_traceback(_without_our_frames(error.__traceback__)))
+            return Ended(error.with_traceback(software_frames(error)))
         except BaseException as error:
             return error
         return Ended(None)
@@ -192,13 +198,3 @@ def _plain(argument: object) -> bytes | int | float:
         case Real():
             return float(argument)
     raise TypeError(f"the board takes bytes and numbers, not {type(argument).__name__}")
-
-
-def _without_our_frames(frames: TracebackType | None) -> TracebackType | None:
-    """So that the last frame is the user's, even for an error that a bus raised."""
-    first = frames = frames and (frames.tb_next or frames)
-    while frames and frames.tb_next:
-        if frames.tb_next.tb_frame.f_code.co_filename == __file__:
-            frames.tb_next = None
-        frames = frames.tb_next
-    return first

@@ -45,17 +45,29 @@ class Failure(NamedTuple):
             return cls(time_s, summary, details)
         place = traceback.extract_tb(error.__traceback__)[-1]
         summary = f"raised {error!r} in {Path(place.filename).name}:{place.lineno}"
-        lines = traceback.format_exception(type(error), error, _below_the_host(error))
+        lines = traceback.format_exception(type(error), error, software_frames(error))
         return cls(time_s, summary, "".join(lines).rstrip())
 
 
-def _below_the_host(error: Exception) -> TracebackType | None:
-    """The traceback from the software's own first frame."""
+def software_frames(error: Exception) -> TracebackType | None:
+    """Its traceback, cut in place to run from the software's first frame to its last.
+
+    The host's frames come before those, and after them the board's, if a bus raised the error.
+    """
     here = Path(__file__).parent
-    step = error.__traceback__
-    while step and step.tb_next and Path(step.tb_frame.f_code.co_filename).parent == here:
-        step = step.tb_next
-    return step
+    first = error.__traceback__
+    while first and first.tb_next and _file_of(first).parent == here:
+        first = first.tb_next
+    last = first
+    while last and last.tb_next and _file_of(last.tb_next) != here / "execution.py":
+        last = last.tb_next
+    if last:
+        last.tb_next = None
+    return first
+
+
+def _file_of(step: TracebackType) -> Path:
+    return Path(step.tb_frame.f_code.co_filename)
 
 
 class Machine(Protocol):

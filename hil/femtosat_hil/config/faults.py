@@ -5,17 +5,16 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import force_setattr
 
-from femtosat_hil.config.durations import seconds
 from femtosat_hil.config.section import Section, example
 
-_Time = Annotated[float, Meta(ge=0, le=1e8, extra={"resolve": lambda time, _: seconds(time)})]
+_Time = Annotated[float, Meta(ge=0, le=1e8)]
 
 
 class Fault(Section, frozen=True, omit_defaults=True):
     """Something to break, once or at a seeded rate."""
 
     kind: Annotated[str, example("gnss.no_fix")]
-    """Such as "gnss.no_fix"; docs/faults.md lists them all."""
+    """Such as "gnss.no_fix"; `femtosat faults` lists them all."""
     at_s: _Time = 0.0
     """When it happens, in seconds from the start or as "10m"; with `per_day`, when it may first."""
     duration_s: Annotated[_Time, example(120)] | None = None

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import inspect
 
+from femtosat_hil.config.refusals import allowed
 from femtosat_hil.config.tables import Mission
+from femtosat_hil.config.units import unit_of
 
 
 class Key(NamedTuple):
@@ -23,6 +25,8 @@ class Key(NamedTuple):
     doc: str
     example: Any
     """A value to show in place of a default; None if the table gives none."""
+    allowed: str
+    """Its range or its choices; empty if it has neither."""
 
 
 class TomlTable(NamedTuple):
@@ -55,7 +59,8 @@ def tables(
         else:
             made = field.default_factory is not msgspec.NODEFAULT
             default = field.default_factory() if made else field.default
-            keys.append(Key(field.name, default, docs.get(field.name, ""), _example(field.type)))
+            doc, limits = docs.get(field.name, ""), allowed(field.type, unit_of(field.name))
+            keys.append(Key(field.name, default, doc, _example(field.type), limits))
     yield TomlTable(name, repeats, " ".join((section.__doc__ or "").split()), keys)
     yield from itertools.chain(*inner)
 

@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Collection, Iterator
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,18 +15,14 @@ import msgspec
 from msgspec import inspect
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.config.durations import seconds
+from femtosat_hil.config.refusals import explain, options
+from femtosat_hil.config.units import in_unit, readable, unit_of
 
 T = TypeVar("T")
 
 _CURLY_QUOTES = "\u201c\u201d\u2018\u2019"
-_REMEDIES = {
-    r"Expected (int|float), got str": "write a plain number, with no quotes or unit",
-    r"Expected bool": "write true or false, with no quotes",
-    r"Expected array, got": "put it in square brackets",
-    r"Expected a table, got array": "its heading takes single square brackets",
-    r"(Invalid RFC3339 encoded|Expected) datetime": "write it as 2027-03-21T09:30:00Z",
-    r"(Invalid RFC3339 encoded|Expected) date\b": "write it as 2027-03-21",
-}
+_TIME_UNITS_S = {"s": 1, "ms": 1e-3, "µs": 1e-6, "h": 3600}
 
 
 class _UnknownKeyError(Exception):
@@ -49,28 +45,26 @@ def convert(data: dict[str, Any], kind: type[T], source: str, folder: Path | Non
     """Build `kind` from parsed TOML. Paths in it are taken from `folder`."""
     info = inspect.type_info(kind)
     try:
-        return msgspec.convert(_tidy(data, info, "", folder or Path()), kind)
+        data = _tidy(data, info, "", folder or Path())
+        return msgspec.convert(data, kind)
     except _UnknownKeyError as error:
         place, name, choices = error.args
         homes = [home for home in _homes(name, info, "") if home]
         hint = f"it belongs under [{homes[0]}]" if len(homes) == 1 else did_you_mean(name, choices)
         raise InputError(f"{source}: unknown key {place}; {hint}") from None
     except msgspec.ValidationError as error:
-        message, _, place = str(error).partition(" - at `$")
-        key = place.strip(".`")
-        message = message.replace("`", "").replace("Object missing required field", "missing key")
-        message = message.replace("object", "a table").replace(" | null", "")
-        message += "".join(f"; {how}" for what, how in _REMEDIES.items() if re.match(what, message))
-        raise InputError(f"{source}: {key + ': ' if key else ''}{message}") from None
+        raise InputError(f"{source}: {explain(error, data, info)}") from None
     except (InputError, OverflowError) as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def did_you_mean(word: str, choices: Collection[str]) -> str:
-    """The end of a message about an unknown word."""
+def did_you_mean(word: str, choices: Collection[str], otherwise: str = "") -> str:
+    """The end of a message about an unknown word. With none near, `otherwise` or the choices."""
     longer = [choice for choice in choices if choice.startswith(f"{word}_")]
     nearest = longer or difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
+    if nearest:
+        return f"did you mean {nearest[0]}?"
+    return otherwise or f"choose from {', '.join(choices)}"
 
 
 def _homes(name: str, kind: inspect.Type, table: str) -> Iterator[str]:
@@ -89,6 +83,8 @@ def _syntax_hint(line: str) -> str:
         remedy = "; use straight quotes"
     elif re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
         remedy = "; use a decimal point and no thousands separator"
+    elif pair := re.fullmatch(r"([\w.]+)\s*=\s*(-?\.?\d[^#]*?)\s*(#.*)?", line):
+        remedy = _unit_hint(pair[1].lower(), pair[2])
     elif "\\" in line:
         remedy = "; put a path with backslashes in single quotes"
     elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
@@ -100,6 +96,16 @@ def _syntax_hint(line: str) -> str:
     return f"\n  {line[:80]!r}{remedy}"
 
 
+def _unit_hint(key: str, value: str) -> str:
+    """For a number with something after it, as in `frequency_hz = 960 MHz`."""
+    if re.fullmatch(r"-?[\d_]+(\.\d+)?", value):
+        return ""
+    if unit_of(key) in _TIME_UNITS_S:
+        return "; put a duration in quotes"
+    number = in_unit(value, unit_of(key))
+    return "" if number is None else f"; write {readable(number, '_')}"
+
+
 def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
     """Forgive case and spaces, resolve paths, and report what msgspec would report poorly."""
     value = _as_toml_has_it(value)
@@ -107,6 +113,8 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
         raise InputError(f"{key} must be a finite number")
     if isinstance(value, str) and "\ufffd" in value:
         raise InputError(f"{key} has a letter in an unknown code page; save the file as UTF-8")
+    if isinstance(value, str | timedelta) and unit_of(key) in _TIME_UNITS_S:
+        value = _duration(value, kind, key)
     match kind, value:
         case inspect.Metadata(), str() if (kind.extra or {}).get("path") and value.strip():
             if "\0" in value:
@@ -137,7 +145,8 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
                 raise InputError(f"{key} cannot be {value!r}; {did_you_mean(value, choices)}")
             return choices[value.strip().lower()]
         case inspect.LiteralType(), _ if value not in kind.values:
-            raise InputError(f"{key} must be one of {', '.join(map(str, kind.values))}")
+            listed = ", ".join(map(str, kind.values))
+            raise InputError(f"{key} must be one of {listed}, not {value!r}")
         case inspect.IntType() | inspect.LiteralType(), float() if value.is_integer():
             return int(value)
         case inspect.DateTimeType(), date() if not isinstance(value, datetime):
@@ -145,6 +154,21 @@ def _tidy(value: Any, kind: inspect.Type, key: str, folder: Path) -> Any:
         case inspect.DateTimeType(), str() if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             return f"{value}T00:00:00"
     return value
+
+
+def _duration(value: str | timedelta, kind: inspect.Type, key: str) -> Any:
+    """Any key that is a number of seconds or hours also takes a duration, such as "1h30m"."""
+    kinds, unit_s = {type(one) for one in options(kind)}, _TIME_UNITS_S[unit_of(key)]
+    if not kinds or kinds - {inspect.IntType, inspect.FloatType}:
+        return value
+    try:
+        duration_s = seconds(value)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    if isinstance(value, str) and re.fullmatch(r"[\d.\s]+", value):
+        return duration_s  # A bare number is in the key's own unit.
+    number = duration_s / unit_s
+    return number if inspect.FloatType in kinds else round(number, 6)
 
 
 def _as_toml_has_it(value: Any) -> Any:
@@ -158,6 +182,8 @@ def _as_toml_has_it(value: Any) -> Any:
             return float(value)
         case os.PathLike():
             return os.fspath(value)
+        case time():  # TOML takes 00:02:00 with no quotes for a time of day.
+            return value.isoformat()
         case tuple():
             return list(value)
     return value

@@ -9,6 +9,7 @@ from msgspec.structs import force_setattr
 
 from femtosat_hil.config.earth import EQUATOR_M, FLATTENING, GM_M3_S2
 from femtosat_hil.config.section import FilePath, Fraction, Latitude, Longitude, Section, example
+from femtosat_hil.config.units import Range, likely_slip, readable
 
 REENTRY_ALT_M = 100_000.0
 MAX_APOGEE_ALT_M = 2_000_000.0
@@ -128,6 +129,7 @@ class Orbit(Section, frozen=True):
             "check semi_major_axis_m (metres from the Earth's centre, such as 6680000), "
             "eccentricity and ejection_m_s"
         )
+        remedy += _likely_axis(self.semi_major_axis_m)
         radius_m, velocity = self.start_in_plane()
         from_node = math.radians(self.perigee_deg + self.true_anomaly_deg)
         sin_lat = math.sin(from_node) * math.sin(math.radians(self.inclination_deg))
@@ -210,6 +212,15 @@ class Station(Section, frozen=True):
 
 
 SVALBARD = Station("Svalbard", 78.22, 15.39, 500.0)
+
+
+def _likely_axis(given: float) -> str:
+    """People give it in kilometres, or give the height."""
+    flyable = Range(gt=EQUATOR_M + REENTRY_ALT_M, le=EQUATOR_M + MAX_APOGEE_ALT_M)
+    for size_m, unit in (1, "m"), (1e3, "km"):
+        if flyable.holds(axis_m := EQUATOR_M + given * size_m):
+            return f"; for a height of {readable(given)} {unit} write {readable(axis_m, '_')}"
+    return likely_slip(given, "m", flyable)
 
 
 def as_utc(moment: date) -> datetime:

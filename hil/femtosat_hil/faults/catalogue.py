@@ -11,6 +11,7 @@ from femtosat_hil.config.durations import seconds
 from femtosat_hil.config.faults import Fault
 from femtosat_hil.config.loader import did_you_mean
 from femtosat_hil.config.tables import Mission
+from femtosat_hil.config.units import Range, readable
 from femtosat_hil.devices.contract import Device, Devices, Role
 
 _OFF = FaultKind("", False, amount=2.0, amount_range=(0.001, 1e7), drawn_amounts=(0.01, 120.0))
@@ -69,25 +70,26 @@ class Catalogue(dict[str, Entry]):
         self._add("link", _link(mission), devices.serving(Role.DOWNLINK))
 
     def possible(self) -> dict[str, FaultKind]:
-        return {
-            name: kind
-            for name, (kind, device, _) in self.items()
-            if (device is None or device.backend == "emulated")
-            and (self.runs_our_tasks or name != _NEEDS_OUR_TASKS)
-        }
+        return {name: entry.kind for name, entry in self.items() if not self.obstacle(name)}
+
+    def obstacle(self, name: str) -> str | None:
+        """Why it cannot happen on this bench, in words that follow its name."""
+        device = self[name].device
+        if device and device.backend != "emulated":
+            return f'needs {device.name}.backend = "emulated"'
+        if name == _NEEDS_OUR_TASKS and not self.runs_our_tasks:
+            return "stops a task of our own software; for other software, use computer.stall"
+        return None
 
     def check(self, fault: Fault) -> tuple[int | None, float]:
         """Raises `InputError` if it cannot happen here. Returns its index and its amount."""
         name = fault.kind
         if name not in self:
-            raise InputError(f"there is no fault {name!r}; {did_you_mean(name, self)}")
-        kind, device, _ = self[name]
-        if device and device.backend != "emulated":
-            raise InputError(f'{name} needs {device.name}.backend = "emulated"')
-        if name == _NEEDS_OUR_TASKS and not self.runs_our_tasks:
-            raise InputError(
-                f"{name} stops a task of our own software; for other software, use computer.stall"
-            )
+            hint = did_you_mean(name, self, otherwise="'femtosat faults' lists them")
+            raise InputError(f"there is no fault {name!r}; {hint}")
+        if obstacle := self.obstacle(name):
+            raise InputError(f"{name} {obstacle}")
+        kind = self[name].kind
         if fault.duration_s is not None and not kind.lasts:
             remedy = "; give the seconds as amount" if amount_is_a_time(name) else ""
             raise InputError(f"{name} happens at an instant and takes no duration_s{remedy}")
@@ -131,7 +133,7 @@ def _index(fault: Fault, kind: FaultKind) -> int | None:
             raise InputError(f"{fault.kind} has no {index!r}; {did_you_mean(index, names)}")
         return names.index(index.strip().lower())
     if isinstance(index, str) or (index or 0) >= max(count, 1):
-        raise InputError(f"index of {fault.kind} must be from 0 to {count - 1}")
+        raise InputError(f"index of {fault.kind} must be from 0 to {count - 1}, not {index!r}")
     return index
 
 
@@ -144,7 +146,8 @@ def _amount(fault: Fault, kind: FaultKind) -> float:
         raise InputError(f"amount of {fault.kind} must be a plain number, with no quotes or unit")
     amount, (low, high) = seconds(fault.amount), kind.amount_range
     if not low <= amount <= high:
-        raise InputError(f"amount of {fault.kind} must be from {low:g} to {high:g}")
+        limits = Range(ge=low, le=high).text("s" if amount_is_a_time(fault.kind) else "")
+        raise InputError(f"amount of {fault.kind} must be {limits}, not {readable(amount)}")
     return amount
 
 
@@ -153,11 +156,13 @@ def _power(devices: Devices) -> dict[str, FaultKind]:
     return {
         "cut": _OFF._replace(doc="Everything is off for `amount` seconds"),
         "cut_at_transfer": _AIMED_OFF._replace(
-            doc="The same, as the next SPI or I2C transfer ends, or `index` transfers later"
+            doc="Everything is off for `amount` seconds, as the next SPI or I2C transfer ends, "
+            "or `index` transfers later"
         ),
         **{
             f"cut_at_{port}_transfer": _AIMED_OFF._replace(
-                doc=f"The same, counting the {port}'s alone"
+                doc=f"Everything is off for `amount` seconds, as the {port}'s next transfer ends, "
+                "or `index` of its transfers later"
             )
             for port in fragile
         },

@@ -1,6 +1,7 @@
 """Reads text as people really save it. Every file that users type comes in through here."""
 
 import codecs
+import re
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
@@ -12,6 +13,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
+_ANOTHER_ALPHABET = re.compile(b"[\xc0-\xff]{3}")
+"""Western words never have three accented letters in a row; Cyrillic and Greek ones do."""
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_SAMPLE_CHARS = 4096
 
 
 def detect_encoding(start: bytes) -> str:
@@ -28,14 +34,29 @@ def detect_encoding(start: bytes) -> str:
 
 
 def decode_text(data: bytes) -> str:
-    """Text with LF line ends. A byte of an unknown code page becomes U+FFFD, never a guess."""
-    text = data.decode(detect_encoding(data), errors="replace")
+    """Text with LF line ends. Bytes that are not UTF-8 are taken for Windows-1252, or become
+    U+FFFD if they do not look like it."""
+    encoding = detect_encoding(data)
+    if encoding.startswith("utf-8"):
+        text = _NOT_UTF_8.sub(_from_windows, data.decode(encoding, "surrogateescape"))
+    else:
+        text = data.decode(encoding, "replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0")
 
 
 def read_text(path: Path, what: str, max_bytes: int) -> str:
-    return decode_text(read_bytes(path, what, max_bytes))
+    text = decode_text(read_bytes(path, what, max_bytes))
+    if is_binary(text):
+        raise InputError(f"{path} is not a {what}: it holds binary data, not text")
+    return text
+
+
+def is_binary(text: str) -> bool:
+    """A tenth of random bytes are control characters; text has at most a stray one."""
+    sample = text[:_SAMPLE_CHARS]
+    controls, unknown = len(_CONTROL.findall(sample)), sample.count("\ufffd")
+    return controls > 1 + len(sample) / 25 or unknown > 0.9 * len(sample)
 
 
 def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
@@ -49,3 +70,8 @@ def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
     if is_too_large or len(data) > max_bytes:
         raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a {what}")
     return data
+
+
+def _from_windows(run: re.Match[str]) -> str:
+    data = run[0].encode("utf-8", "surrogateescape")
+    return data.decode("ascii" if _ANOTHER_ALPHABET.search(data) else "cp1252", "replace")

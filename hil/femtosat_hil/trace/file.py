@@ -12,6 +12,7 @@ import msgspec
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.devices.layout import Layout
+from femtosat_hil.files.writing import open_to_write
 from femtosat_hil.trace.bench_mark import layout_from
 from femtosat_hil.trace.events import MARK, Event
 from femtosat_hil.trace.shapes import well_formed
@@ -28,7 +29,7 @@ _RAW_DEFLATE = -zlib.MAX_WBITS
 
 class TraceWriter:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._file = Path(path).open("wb")  # noqa: SIM115
+        self._file = open_to_write(path)
         self._encode = msgspec.msgpack.Encoder(enc_hook=_from_numpy).encode
         self._deflater = zlib.compressobj(1, wbits=_RAW_DEFLATE)
         self._file.write(_HEADER)

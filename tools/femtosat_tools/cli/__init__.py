@@ -9,17 +9,18 @@ is a verdict or a file sets the default `outlives_reader`, and carries on.
 
 import argparse
 import contextlib
-import errno
 import gc
 import importlib
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
 from femtosat_drivers.errors import FemtosatError, InputError
+from femtosat_tools.cli.parser import EXIT_USAGE as EXIT_USAGE
+from femtosat_tools.cli.parser import Parser
 from femtosat_tools.cli.streams import Dispensable, discard, replace_closed_streams
+from femtosat_tools.outputs import explain_os_error
 
 COMMANDS = {
     "run": "fly the loop on a bench, emulated or real",
@@ -34,35 +35,31 @@ COMMANDS = {
     "listen": "receive frames as a ground station",
     "flash": "dump, erase or serve the bench's flash",
     "trace": "print, export or replay recorded bus traffic",
+    "faults": "list the kinds of fault that a bench can be given",
     "campaign": "fly many seeded fault scenarios and check the invariants",
     "swarm": "fly many satellites that share the stations",
     "export": "write the wire format, the board link in C, or a pass as I/Q samples",
 }
 
 EXIT_FAILED = 1
-EXIT_USAGE = 2
 EXIT_INTERRUPTED = 130
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(EXIT_USAGE, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
-
-
 def build_parser(command: str | None) -> argparse.ArgumentParser:
     """The parser, with the arguments of `command` alone filled in."""
-    parser = _Parser(
+    parser = Parser(
         prog="femtosat",
         description="Flight software, bench and ground tools for a 100 g drag satellite.",
-        allow_abbrev=False,
+        epilog="Every command also takes its bench file as --bench FILE, and its output as -o, "
+        "--out or --output.",
     )
     parser.add_argument("--version", action="store_true", help="print the version and exit")
     parser.set_defaults(outlives_reader=False)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser = commands.add_parser(name, help=summary, description=summary)
         if name == command:
             module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
             module.add_arguments(subparser)
@@ -87,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     prog = f"femtosat {command}" if command else "femtosat"
     with contextlib.redirect_stderr(Dispensable(sys.stderr, OSError)):
         try:
-            return _run(build_parser(command), arguments, prog)
+            return _run(build_parser(command), arguments)
         except BrokenPipeError:
             discard(sys.stdout)  # The reader, such as `head`, has all it wants.
             return 0
@@ -95,19 +92,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"{prog}: {error}", file=sys.stderr)
             return EXIT_USAGE if isinstance(error, InputError) else EXIT_FAILED
         except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            remedy = "; free some, or write elsewhere" if error.errno == errno.ENOSPC else ""
-            print(f"{prog}: {place}{error.strerror or error}{remedy}", file=sys.stderr)
+            print(f"{prog}: {explain_os_error(error)}", file=sys.stderr)
+            Dispensable(
+                sys.stdout, OSError
+            ).flush()  # If it is what failed, it would again at exit.
             return EXIT_USAGE
         except KeyboardInterrupt:
             print(f"{prog}: interrupted", file=sys.stderr)
             return EXIT_INTERRUPTED
 
 
-def _run(parser: argparse.ArgumentParser, arguments: list[str], prog: str) -> int:
-    args, unknown = parser.parse_known_args(arguments)
-    if unknown:
-        _Parser(prog).error(f"unrecognized arguments: {' '.join(unknown)}")
+def _run(parser: argparse.ArgumentParser, arguments: list[str]) -> int:
+    args = parser.parse_args(arguments)
     if args.version:
         from importlib.metadata import version
 

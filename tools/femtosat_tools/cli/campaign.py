@@ -19,7 +19,7 @@ from femtosat_tools.cli.options import (
     whole_number,
 )
 from femtosat_tools.jobs import add_job_arguments
-from femtosat_tools.outputs import first_free_folder, make_output_folder, write_whole
+from femtosat_tools.outputs import all_or_none, first_free_folder, make_output_folder, write_whole
 from femtosat_tools.progress import progress, span_text
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the first run; the others count on from it (default: 0)",
     )
     parser.add_argument(
+        "-o",
         "--out",
         type=Path,
         metavar="DIR",
@@ -111,11 +112,12 @@ def run(args: argparse.Namespace) -> int:
             [*words, "--seed", str(seed), "--runs", "1", "--duration", f"{duration}s"]
         )
 
-    for seed in (result.seed for result in results if result.failures):
-        scenario = as_toml(draw_scenario(config, bench.world, seed, duration))
-        how = f"# femtosat run seed-{seed}.toml --seed {seed} --duration {duration}s --trace\n"
-        write_whole(folder / f"seed-{seed}.toml", how + scenario)
-    write_results(folder, results, reproduce)
+    with all_or_none():
+        for seed in (result.seed for result in results if result.failures):
+            scenario = as_toml(draw_scenario(config, bench.world, seed, duration))
+            how = f"# femtosat run seed-{seed}.toml --seed {seed} --duration {duration}s --trace\n"
+            write_whole(folder / f"seed-{seed}.toml", how + scenario)
+        write_results(folder, results, reproduce)
     shutil.rmtree(folder / _CHECKPOINT)
     print(describe(results, reproduce))
     print(f"Results are in {folder}", file=sys.stderr)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from femtosat_drivers.errors import FemtosatError, InputError
-from femtosat_tools.cli.options import add_force, positive_number, whole_number
-from femtosat_tools.outputs import check_output_file
+from femtosat_tools.cli.options import add_force, number, whole_number
+from femtosat_tools.outputs import all_or_none, check_output_file
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -94,25 +94,25 @@ def _add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("recordings")
     group.add_argument(
         "--sample-rate",
-        type=positive_number,
+        type=number("Hz", gt=0),
         metavar="HZ",
         help="samples a second, such as 2.4e6; WAV and SigMF files have their own",
     )
     group.add_argument(
         "--bit-rate",
-        type=positive_number,
+        type=number("bit/s", gt=0),
         metavar="HZ",
         help="the radio's bits a second (default: 58000)",
     )
     group.add_argument(
         "--deviation-hz",
-        type=positive_number,
+        type=number("Hz", gt=0),
         metavar="HZ",
         help="from the carrier to either tone (default: half the bit rate)",
     )
     group.add_argument(
         "--offset-hz",
-        type=float,
+        type=number("Hz"),
         default=0.0,
         metavar="HZ",
         help="where the carrier lies in the recording, to within 50 kHz (default: 0)",
@@ -139,6 +139,7 @@ def run(args: argparse.Namespace) -> int:
     records, housekeeping, frames = _outputs(args)
 
     with (
+        all_or_none(),
         _progress_bar(shown=bool(records) or not sys.stdout.isatty()) as bar,
         decoding(sources, args.near, args.form, _reading(bar, args.files), tuning) as tables,
     ):

@@ -3,13 +3,12 @@
 import argparse
 import io
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from femtosat_drivers.errors import FemtosatError, InputError
 from femtosat_hil.config.mission import AP_RANGE, F107_RANGE, Atmosphere, Satellite
-from femtosat_tools.cli.options import add_force, positive_number
+from femtosat_tools.cli.options import add_force, number
 from femtosat_tools.outputs import check_output_file, replacing
 
 if TYPE_CHECKING:
@@ -33,19 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--ballistic",
-        type=positive_number,
+        type=number("m²/kg", gt=0),
         metavar="CdA/m",
         help=f"in m²/kg (default: {Satellite().ballistic_m2_kg:.4f}, the reference sphere)",
     )
     parser.add_argument(
         "--f107",
-        type=_within(*F107_RANGE),
+        type=number(ge=F107_RANGE[0], le=F107_RANGE[1]),
         metavar="F",
         help=f"the model's solar flux (default: {Atmosphere().f107:g})",
     )
     parser.add_argument(
         "--ap",
-        type=_within(*AP_RANGE),
+        type=number(ge=AP_RANGE[0], le=AP_RANGE[1]),
         metavar="A",
         help=f"the model's geomagnetic index (default: {Atmosphere().ap:g})",
     )
@@ -57,13 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--wind",
-        type=float,
+        type=number("m/s"),
         metavar="M/S",
         help="for accel and gnss: the RMS headwind that sigma allows for (default: 120)",
     )
     parser.add_argument(
         "--gradient",
-        type=float,
+        type=number("K"),
         metavar="K",
         help="for accel: the difference between a sensor and its thermometer that sigma allows "
         "for (default: 0.01)",
@@ -112,18 +111,6 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.flush()
     print(_summary(table, ballistic_m2_kg, atmosphere), file=sys.stderr)
     return 0
-
-
-def _within(low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        try:
-            if low <= float(text) <= high:
-                return float(text)
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
-
-    return number
 
 
 def _atmosphere(args: argparse.Namespace) -> Atmosphere:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from femtosat_drivers.errors import InputError
 from femtosat_tools.cli import export_sigmf
-from femtosat_tools.cli.options import add_bench, add_force, positive_number, whole_number
-from femtosat_tools.outputs import check_output_file, make_output_folder, replacing, write_whole
+from femtosat_tools.cli.options import add_bench, add_force, number, whole_number
+from femtosat_tools.outputs import all_or_none, check_output_file, make_output_folder, write_whole
 
 _TARGETS = {
     "xtce": "XTCE 1.2, for mission control systems and space_packet_parser",
@@ -21,7 +21,7 @@ _C_SUMMARY = "the board link's header and source, for flight software in C or C+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     choices = parser.add_subparsers(dest="target", metavar="TARGET", required=True)
     targets = {
-        name: choices.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        name: choices.add_parser(name, help=summary, description=summary)
         for name, summary in _TARGETS.items()
     }
     for target in targets.values():
@@ -45,11 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     targets["satyaml"].add_argument(
         "--deviation-hz",
-        type=positive_number,
+        type=number("Hz", gt=0),
         metavar="HZ",
         help="the deviation that the radio's WDS header sets (default: half the bit rate)",
     )
-    c = choices.add_parser("c", help=_C_SUMMARY, description=_C_SUMMARY, allow_abbrev=False)
+    c = choices.add_parser("c", help=_C_SUMMARY, description=_C_SUMMARY)
     c.add_argument(
         "-o", "--output", type=Path, metavar="DIR", required=True, help="the folder to put them in"
     )
@@ -66,8 +66,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     bench = getattr(args, "bench", None)
     check_output_file(args.output, args.force, [bench] if bench else [])
-    with replacing(args.output) as temporary:
-        temporary.write_text(_text(args), encoding="utf-8")
+    write_whole(args.output, _text(args))
     return 0
 
 
@@ -83,8 +82,9 @@ def _write_c(folder: Path, force: bool) -> None:
     files = {folder / name: contents for name, contents in c_files().items()}
     for path in files:
         check_output_file(path, force)
-    for path, contents in files.items():
-        write_whole(path, contents)
+    with all_or_none():
+        for path, contents in files.items():
+            write_whole(path, contents)
     print(f"Wrote {' and '.join(map(str, files))}", file=sys.stderr)
 
 

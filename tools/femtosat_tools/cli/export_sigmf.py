@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
-from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_s, positive_number
+from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_s, number
 from femtosat_tools.outputs import check_output_file
 
 _SUMMARY = "the first pass as a SigMF recording, with its Doppler shift and noise"
@@ -15,7 +15,7 @@ _EB_N0_RANGE_DB = -30, 100
 
 
 def add_target(choices: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = choices.add_parser("sigmf", help=_SUMMARY, description=_SUMMARY, allow_abbrev=False)
+    parser = choices.add_parser("sigmf", help=_SUMMARY, description=_SUMMARY)
     parser.set_defaults(run=run)
     add_bench(parser)
     parser.add_argument(
@@ -35,7 +35,7 @@ def add_target(choices: "argparse._SubParsersAction[argparse.ArgumentParser]") -
     )
     parser.add_argument(
         "--sample-rate",
-        type=positive_number,
+        type=number("Hz", gt=0),
         metavar="HZ",
         help="samples a second (default: four times the bit rate, and at least 232000)",
     )
@@ -47,13 +47,13 @@ def add_target(choices: "argparse._SubParsersAction[argparse.ArgumentParser]") -
     )
     parser.add_argument(
         "--eb-n0-db",
-        type=float,
+        type=number("dB"),
         metavar="DB",
         help="the same Eb/N0 for every frame (default: the link budget's)",
     )
     parser.add_argument(
         "--deviation-hz",
-        type=positive_number,
+        type=number("Hz", gt=0),
         metavar="HZ",
         help="from the carrier to either tone (default: half the bit rate)",
     )

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(metavar="ACTION", required=True)
 
     def add_action(name: str, summary: str) -> argparse.ArgumentParser:
-        return actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        return actions.add_parser(name, help=summary, description=summary)
 
     dump = add_action("dump", "save the whole chip as an image that 'femtosat decode' reads")
     dump.add_argument("output", type=Path, metavar="OUT", help="the image, such as flash.bin")

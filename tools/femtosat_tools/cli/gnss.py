@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--baud",
-        type=int,
+        type=whole_number,
         choices=BAUD_RATES,
         default=9600,
         metavar="RATE",
@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=duration_s,
         default=math.inf,
+        metavar="TIME",
         help="how long to listen to a port, such as 90s (default: until Ctrl-C)",
     )
     parser.add_argument(

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from femtosat_drivers.errors import InputError
 from femtosat_tools.cli.options import add_force
-from femtosat_tools.outputs import check_output_file, make_output_folder, write_whole
+from femtosat_tools.outputs import all_or_none, check_output_file, make_output_folder, write_whole
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "folder",
+        "output",
         nargs="?",
         type=Path,
         default=Path(),
@@ -32,16 +32,17 @@ def run(args: argparse.Namespace) -> int:
             plugins.append(load_plugin(name))
         except InputError as error:
             print(f"warning: {error}", file=sys.stderr)
-    make_output_folder(args.folder, force=True)
-    files = {args.folder / name: text for name, text in example_files(plugins).items()}
+    make_output_folder(args.output, force=True)
+    files = {args.output / name: text for name, text in example_files(plugins).items()}
     # Release 1.0 did not write this name, so a file that has it is the user's, even with --force.
-    if os.path.lexists(mission := args.folder / MISSION_FILE):
+    if os.path.lexists(mission := args.output / MISSION_FILE):
         print(f"kept {mission}; to get a fresh one, remove it first", file=sys.stderr)
     else:
         files[mission] = mission_text()
     for path in files:
         check_output_file(path, args.force)
-    for path, text in files.items():
-        write_whole(path, text)
-        print(f"wrote {path}", file=sys.stderr)
+    with all_or_none():
+        for path, text in files.items():
+            write_whole(path, text)
+    print(*(f"wrote {path}" for path in files), sep="\n", file=sys.stderr)
     return 0

@@ -2,24 +2,33 @@
 
 import argparse
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.config.durations import MAX_DURATION_S, parse_duration_s
+from femtosat_hil.config.units import Range, in_unit, likely_slip, number_text, readable
 
 if TYPE_CHECKING:
     from femtosat_hil.bench_file.config import BenchConfig
 
 
-def duration_s(text: str) -> float:
-    """An argparse type for `90`, `90s`, `15m`, `6h` and `1.5d`."""
+def time_s(text: str) -> float:
+    """An argparse type for a time from the start, which may be zero."""
     try:
         seconds = parse_duration_s(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    if not 0 < seconds <= MAX_DURATION_S:
-        raise argparse.ArgumentTypeError(f"{text!r} must be more than zero and at most 120 days")
+    if seconds > MAX_DURATION_S:
+        raise argparse.ArgumentTypeError(f"{text!r} must be at most 120 days")
+    return seconds
+
+
+def duration_s(text: str) -> float:
+    """An argparse type. Give its flag the metavar TIME, so that `1h 30m` needs no quotes."""
+    if not (seconds := time_s(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} must be more than zero")
     return seconds
 
 
@@ -28,20 +37,32 @@ def duration_or_reentry(text: str) -> float | None:
     return None if text.strip().lower() in ("reentry", "re-entry") else duration_s(text)
 
 
-def positive_number(text: str) -> float:
+def number(unit: str = "", **limits: float) -> Callable[[str], float]:
+    """An argparse type. `limits` are the fields of a `Range`."""
+    return lambda text: _checked(text, float, unit, Range(**limits))
+
+
+def count(low: int = 0, high: int | None = None) -> Callable[[str], int]:
+    """An argparse type for a whole number."""
+    return lambda text: int(_checked(text, int, "", Range(ge=low, le=high)))
+
+
+whole_number = count()
+
+
+def _checked(text: str, kind: Callable[[str], float], unit: str, allowed: Range) -> float:
     try:
-        number = float(text)
+        value = kind(text)
     except ValueError:
-        number = math.nan
-    if not 0 < number < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
-    return number
-
-
-def whole_number(text: str) -> int:
-    if not text.strip().isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, zero or more")
-    return int(text)
+        meant = in_unit(text, unit)
+        fits = meant is not None and allowed.holds(meant) and (kind is float or meant.is_integer())
+        remedy = f"; write {readable(meant or 0, '_')}" if fits else ""
+    else:
+        if abs(value) < math.inf and allowed.holds(value):
+            return value
+        remedy = likely_slip(value, unit, allowed) if kind is float and math.isfinite(value) else ""
+    wanted = number_text(kind is int, allowed, unit)
+    raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}{remedy}")
 
 
 def add_bench(parser: argparse.ArgumentParser) -> None:

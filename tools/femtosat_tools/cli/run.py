@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from femtosat_hil.files.writing import open_log, open_to_write_and_read
 from femtosat_tools.cli import EXIT_FAILED, EXIT_INTERRUPTED
 from femtosat_tools.cli.options import (
     add_bench,
@@ -17,7 +18,12 @@ from femtosat_tools.cli.options import (
     bench_to_fly,
     duration_or_reentry,
 )
-from femtosat_tools.outputs import check_output_folder, first_free_folder, make_output_folder
+from femtosat_tools.outputs import (
+    check_output_folder,
+    first_free_folder,
+    make_output_folder,
+    refilling,
+)
 from femtosat_tools.progress import polite_stop, progress, span_text
 
 if TYPE_CHECKING:
@@ -39,7 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_seed(parser)
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="where to write (default: the first free out/run-N)"
+        "-o",
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where to write (default: the first free out/run-N)",
     )
     parser.add_argument("--trace", action="store_true", help="record all bus traffic in bus.trace")
     add_force(parser)
@@ -47,12 +57,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_tools.runs.flying import Ending, check_duration
-    from femtosat_tools.runs.folder import REPORT, write_results
+    from femtosat_tools.runs.folder import ALL, REPORT, write_results
     from femtosat_tools.runs.summary import describe
 
     config = bench_to_fly(args)
     check_duration(config, args.duration)
-    with _folder(args.out, args.force) as folder, polite_stop() as stop_asked:
+    with (
+        _folder(args.out, args.force) as folder,
+        refilling(folder, ALL),
+        polite_stop() as stop_asked,
+    ):
         flown = _fly(args, config, folder, stop_asked)
         with progress("writing the results"):
             summary = write_results(flown, folder)
@@ -96,13 +110,11 @@ def _fly(
         for warning in (*config.warnings(), *bench.check_ready()):
             print(f"warning: {warning}", file=sys.stderr)
         make_output_folder(folder, args.force)
-        for name in files.ALL:
-            (folder / name).unlink(missing_ok=True)
         if recorder:
             stack.enter_context(recorder).follow(bench)
-        downlink = stack.enter_context((folder / files.DOWNLINK).open("w+b"))
+        downlink = stack.enter_context(open_to_write_and_read(folder / files.DOWNLINK))
         if config.flight.software:
-            log = (folder / files.SOFTWARE_LOG).open("w", encoding="utf-8", buffering=1)
+            log = open_log(folder / files.SOFTWARE_LOG)
             bench.computer.console.file = stack.enter_context(log)
         stack.callback(bench.computer.close)  # It may yet print, and be traced.
         report = stack.enter_context(progress("flying"))

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
-from femtosat_tools.cli.options import add_bench, add_force, add_seed, positive_number
-from femtosat_tools.outputs import check_output_file, write_whole
+from femtosat_tools.cli.options import add_bench, add_force, add_seed, number
+from femtosat_tools.outputs import all_or_none, check_output_file, write_whole
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--junit", type=Path, metavar="FILE", help="also write them as JUnit XML")
     parser.add_argument(
         "--max-jitter-ms",
-        type=positive_number,
+        type=number("ms", gt=0),
         metavar="MS",
         help="how late the host may wake (default: 4); raise it on a loaded CI machine",
     )
@@ -48,11 +48,10 @@ def run(args: argparse.Namespace) -> int:
         for result in run_selftest(bench, max_jitter_s):
             results.append(result)
             print(report.row(result), flush=True)
-    for path, text in (
-        (args.json, report.as_json(results, config)),
-        (args.junit, report.as_junit(results)),
-    ):
-        if path:
-            write_whole(path, text)
+    with all_or_none():
+        if args.json:
+            write_whole(args.json, report.as_json(results, config))
+        if args.junit:
+            write_whole(args.junit, report.as_junit(results))
     print(report.summary(results, config))
     return 0 if report.passed(results) else 1

@@ -2,9 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from femtosat_drivers.errors import InputError
 from femtosat_firmware.packet import MAX_SATELLITE
@@ -15,7 +14,9 @@ from femtosat_tools.cli.options import (
     add_seed,
     add_software,
     bench_to_fly,
+    count,
     duration_or_reentry,
+    number,
 )
 from femtosat_tools.jobs import add_job_arguments
 from femtosat_tools.outputs import check_output_folder, first_free_folder
@@ -24,8 +25,6 @@ from femtosat_tools.progress import progress
 if TYPE_CHECKING:
     from femtosat_hil.bench_file.config import BenchConfig
     from femtosat_tools.swarm.plan import Plan
-
-Number = TypeVar("Number", int, float)
 
 _MAX_SATELLITES = MAX_SATELLITE + 1
 _USUAL_PLANES = 3
@@ -36,46 +35,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_software(parser)
     parser.add_argument(
         "--satellites",
-        type=_within(1, _MAX_SATELLITES),
+        type=count(1, _MAX_SATELLITES),
         default=12,
         metavar="N",
         help=f"how many, up to {_MAX_SATELLITES} (default: 12)",
     )
     parser.add_argument(
         "--planes",
-        type=_within(1, _MAX_SATELLITES),
+        type=count(1, _MAX_SATELLITES),
         metavar="P",
         help=f"how many orbital planes they are dealt into (default: {_USUAL_PLANES})",
     )
     parser.add_argument(
         "--plane-spacing",
-        type=_within(0.0, 360.0),
+        type=number("degrees", ge=0, le=360),
         metavar="DEG",
         help="between the planes' ascending nodes (default: 180/P)",
     )
     parser.add_argument(
         "--ballistic-spread",
-        type=_within(0.0, 90.0),
+        type=number("%", ge=0, le=90),
         default=10.0,
         metavar="PERCENT",
         help="Cd A/m is uniform within this much of the bench's (default: 10)",
     )
     parser.add_argument(
         "--ejection-spread",
-        type=_within(0.0, 100.0),
+        type=number("m/s", ge=0, le=100),
         default=0.5,
         metavar="M/S",
         help="standard deviation of the ejection velocity on each axis (default: 0.5)",
     )
     parser.add_argument(
         "--time-slots",
-        type=_within(1, _MAX_SATELLITES),
+        type=count(1, _MAX_SATELLITES),
         metavar="N",
         help="satellites on a channel take turns, one second in N (default: at most 8)",
     )
     parser.add_argument(
         "--channels",
-        type=_within(1, 64),
+        type=count(1, 64),
         metavar="N",
         help="radio channels (default: enough to give each satellite a slot of its own)",
     )
@@ -93,6 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_seed(parser)
     parser.add_argument(
+        "-o",
         "--out",
         type=Path,
         metavar="DIR",
@@ -157,16 +157,3 @@ def _plan(args: argparse.Namespace, bench: "BenchConfig") -> "Plan":
         duration_s=args.duration,
         seed=args.seed,
     )
-
-
-def _within(low: Number, high: Number) -> Callable[[str], Number]:
-    def parse(text: str) -> Number:
-        try:
-            if low <= (number := type(low)(text)) <= high:
-                return number
-        except ValueError:
-            pass
-        kind = "whole number" if isinstance(low, int) else "number"
-        raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} from {low:g} to {high:g}")
-
-    return parse

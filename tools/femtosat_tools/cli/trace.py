@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import sys
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from femtosat_hil.config.loader import did_you_mean
 from femtosat_hil.devices.layout import Layout, built_in_layout
 from femtosat_hil.trace.describe import COMPUTER, Narrator, describe_mark
 from femtosat_hil.trace.file import TraceReader
-from femtosat_tools.cli.options import add_force, add_software, duration_s
+from femtosat_tools.cli.options import add_force, add_software, time_s
 from femtosat_tools.outputs import check_output_file, replacing
 
 _ALWAYS_PRINTED = ("boot", "shut_down", "reset", "hang", "crash")
@@ -33,9 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("vcd", _vcd, "export waveforms for PulseView"),
         ("replay", _replay, "feed the trace to the flight code, and stop at the first difference"),
     ):
-        parsers[name] = actions.add_parser(
-            name, help=summary, description=summary, allow_abbrev=False
-        )
+        parsers[name] = actions.add_parser(name, help=summary, description=summary)
         parsers[name].add_argument(
             "file", type=Path, metavar="FILE", help="a trace, as from 'femtosat run --trace'"
         )
@@ -71,16 +68,12 @@ def _add_selection(parser: argparse.ArgumentParser, devices: list[str]) -> None:
     parser.add_argument(
         "--from",
         dest="from_s",
-        type=_time_s,
+        type=time_s,
         default=0.0,
         metavar="TIME",
         help="start here, such as 12.5 or 90m",
     )
-    parser.add_argument("--to", dest="to_s", type=_time_s, metavar="TIME", help="stop here")
-
-
-def _time_s(text: str) -> float:
-    return 0.0 if re.fullmatch(r"0+(\.0*)?\s*(s|m|min|h|d)?", text.strip()) else duration_s(text)
+    parser.add_argument("--to", dest="to_s", type=time_s, metavar="TIME", help="stop here")
 
 
 def _check_window(args: argparse.Namespace) -> None:

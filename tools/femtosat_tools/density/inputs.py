@@ -11,7 +11,7 @@ import polars as pl
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import GPS_EPOCH_UNIX_S, LEAPS_UNIX_S
 from femtosat_hil.files.sheet import Sheet
-from femtosat_hil.files.text import decode_text, read_bytes
+from femtosat_hil.files.text import decode_text, is_binary, read_bytes
 
 MAX_BYTES = 1_000_000_000
 POSITION = ("x_m", "y_m", "z_m")
@@ -46,7 +46,7 @@ def read_sheet(path: Path, what: str, required: Collection[str]) -> Sheet:
             frame = pl.read_parquet(io.BytesIO(data))
         elif (text := decode_text(data)).lstrip().startswith("{"):
             frame = pl.read_ndjson(text.strip().encode(), infer_schema_length=None)
-        elif "\0" in text[:4096] or text[:4096].count("\ufffd") > 400:
+        elif "\0" in text[:4096] or is_binary(text):
             raise InputError(f"{path} is not a {what}; give a table that `femtosat decode` wrote")
         else:
             return Sheet.from_csv(text, str(path), required)

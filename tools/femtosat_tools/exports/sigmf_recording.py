@@ -12,6 +12,7 @@ from sigmf import SigMFFile  # type: ignore[import-untyped]
 
 from femtosat_drivers.errors import InputError
 from femtosat_hil.devices.radio.table import Radio
+from femtosat_hil.files.writing import open_to_write
 from femtosat_tools.exports.emulated_pass import Arrival, FlownPass
 from femtosat_tools.ground.arrays import Array
 from femtosat_tools.ground.recording.gfsk import USUAL_BLUR, Complexes, phasor, symbols_of, travel
@@ -47,7 +48,11 @@ class Recorder:
         if self.sample_rate < needed:
             raise InputError(f"with its Doppler shift, this pass needs --sample-rate {needed:.0f}")
         digest = hashlib.sha512()
-        with replacing(data_path) as data, replacing(meta_path) as meta, data.open("wb") as file:
+        with (
+            replacing(data_path) as data,
+            replacing(meta_path) as meta,
+            open_to_write(data) as file,
+        ):
             for samples in self._samples(flown):
                 digest.update(stored := self._stored(samples))
                 file.write(stored)

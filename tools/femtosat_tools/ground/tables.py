@@ -15,7 +15,7 @@ from polars.io.plugins import register_io_source
 
 from femtosat_drivers.errors import InputError
 from femtosat_tools.ground.arrays import Array, Columns
-from femtosat_tools.outputs import check_output_file, replacing
+from femtosat_tools.outputs import all_or_none, check_output_file, replacing
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet"}
 _UTC_TEXT = "%Y-%m-%dT%H:%M:%S%.3fZ"
@@ -26,8 +26,9 @@ def write_tables(records: Columns, housekeeping: Columns, path: Path, force: boo
     tables = {path: records, housekeeping_path(path): housekeeping}
     for target in tables:
         check_output_file(target, force)
-    for target, columns in tables.items():
-        write_file([columns], target, file_format)
+    with all_or_none():
+        for target, columns in tables.items():
+            write_file([columns], target, file_format)
 
 
 def format_of(path: Path, default: str | None = None) -> str:

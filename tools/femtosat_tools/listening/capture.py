@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.files.writing import open_to_write
 from femtosat_tools.ground.kiss import FEND
 from femtosat_tools.ground.payloads import Payload
 
@@ -15,7 +16,7 @@ class Capture:
 
     def __init__(self, path: Path) -> None:
         try:
-            self._file = path.open("xb")
+            self._file = open_to_write(path, "x")
         except FileExistsError:
             raise InputError(f"{path} already exists; choose another name with -o") from None
         except OSError as error:
@@ -25,13 +26,15 @@ class Capture:
 
     def append(self, data: bytes) -> None:
         if data:
-            self.size += len(data)
-            self._file.write(data)
-            self._file.flush()
-            os.fsync(self._file.fileno())
+            try:
+                self._file.write(data)
+                self._file.flush()
+                os.fsync(self._file.fileno())
+            finally:
+                self.size = os.fstat(self._file.fileno()).st_size  # A full disk takes less.
 
     def close(self) -> None:
-        self._file.close()
+        self._file.raw.close()  # Without trying again what a full disk has refused.
         if not self.size:
             self._path.unlink(missing_ok=True)
 

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from femtosat_tools.outputs import all_or_none, write_whole
 from femtosat_tools.runs.folder import REPORT, SUMMARY
 from femtosat_tools.swarm.flying import Swarm, discard_checkpoint
 from femtosat_tools.swarm.report import swarm_page
@@ -16,9 +17,10 @@ DENSITY_MAP = "density_map.csv"
 def write_results(swarm: Swarm, folder: Path) -> dict[str, Any]:
     """Returns the summary."""
     summary = summarise(swarm)
-    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    satellite_table(swarm).write_csv(folder / SATELLITES)
-    swarm.density_map.write_csv(folder / DENSITY_MAP)
-    swarm_page(swarm, summary).write(folder / REPORT)
+    with all_or_none():
+        write_whole(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+        write_whole(folder / SATELLITES, satellite_table(swarm).write_csv())
+        write_whole(folder / DENSITY_MAP, swarm.density_map.write_csv())
+        swarm_page(swarm, summary).write(folder / REPORT)
     discard_checkpoint(folder)
     return summary

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from femtosat_hil.files.writing import open_to_write
+
 
 class Spool:
     def __init__(self, folder: Path, row: DTypeLike) -> None:
@@ -21,7 +23,7 @@ class Spool:
         return self._sizes.get(number, 0) // self._row.itemsize
 
     def append(self, number: int, data: bytes) -> None:
-        with (self._folder / str(number)).open("ab") as file:
+        with open_to_write(self._folder / str(number), "a") as file:
             file.write(data)
         self._sizes[number] = self._sizes.get(number, 0) + len(data)
 
