@@ -13,10 +13,13 @@ from typing import TYPE_CHECKING
 from femtosat_drivers.errors import InputError
 from femtosat_tools.cli import EXIT_FAILED
 from femtosat_tools.cli.options import duration_s, whole_number
+from femtosat_tools.cli.serving import add_live, announce, servers
 from femtosat_tools.progress import polite_stop
 
 if TYPE_CHECKING:
     from femtosat_tools.listening.receiver import Receiver
+    from femtosat_tools.live.sidecar import Sidecar
+    from femtosat_tools.live.station_console import StationConsole
 
 _DEFAULT_BAUD = 115_200
 _MAX_BAUD = 12_000_000
@@ -61,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the Si4455's channel (default: the one in its header)",
     )
+    add_live(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -73,11 +77,14 @@ def run(args: argparse.Namespace) -> int:
     tally = Tally()
     explained: set[str] = set()
     with (
+        servers(args) as sidecar,
         contextlib.closing(Capture(path)) as capture,
         contextlib.closing(_open_receiver(args)) as receiver,
         polite_stop() as stop_asked,
     ):
         _say(f"listening to {receiver.name} and saving to {path}; Ctrl-C stops")
+        console = sidecar and _console(sidecar, receiver, args.bench)
+        announce(sidecar)
         end_s = time.monotonic() + args.duration
         try:
             with display(tally) as show:
@@ -87,13 +94,18 @@ def run(args: argparse.Namespace) -> int:
                     batch = receiver.read(0 if last_look else _POLL_S)
                     capture.append(batch.raw)
                     show(batch)
+                    if console:
+                        console.show(batch)
                     for why in sorted(set(batch.restarts) - explained):
                         _say(f"the radio was reset: {why}")
                         explained.add(why)
         except EOFError:
             _say(f"{receiver.name} closed the connection")
         finally:
-            _say(f"{tally}; saved in {path}" if capture.size else "nothing was heard or saved")
+            outcome = f"{tally}; saved in {path}" if capture.size else "nothing was heard or saved"
+            _say(outcome)
+            if console:
+                console.finish(f"Stopped listening: {outcome}.")
     return 0 if tally.good else EXIT_FAILED
 
 
@@ -132,6 +144,13 @@ def _open_receiver(args: argparse.Namespace) -> "Receiver":
     for warning in radio_warnings(section):
         _say(f"warning: {warning}")
     return RadioReceiver(section, args.channel)
+
+
+def _console(sidecar: "Sidecar", receiver: "Receiver", bench: Path | None) -> "StationConsole":
+    from femtosat_hil.bench_file.loading import load_bench
+    from femtosat_tools.live.station_console import StationConsole
+
+    return StationConsole(sidecar, receiver.name, load_bench(bench))
 
 
 def _address(text: str) -> tuple[str, int]:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from femtosat_drivers.errors import InputError
+from femtosat_hil.files.writing import open_log, open_to_write_and_read
 from femtosat_tools.cli import EXIT_FAILED, EXIT_INTERRUPTED
 from femtosat_tools.cli.options import (
     add_bench,
@@ -17,13 +19,22 @@ from femtosat_tools.cli.options import (
     bench_to_fly,
     duration_or_reentry,
 )
-from femtosat_tools.outputs import check_output_folder, first_free_folder, make_output_folder
+from femtosat_tools.cli.serving import add_live, announce, port, servers
+from femtosat_tools.live.pace import parse_speed
+from femtosat_tools.outputs import (
+    check_output_folder,
+    first_free_folder,
+    make_output_folder,
+    refilling,
+)
 from femtosat_tools.progress import polite_stop, progress, span_text
 
 if TYPE_CHECKING:
     from femtosat_hil.bench import Bench
     from femtosat_hil.bench_file.config import BenchConfig
     from femtosat_hil.trace import TraceRecorder
+    from femtosat_tools.journal.entries import Journal
+    from femtosat_tools.live.sidecar import Sidecar
     from femtosat_tools.runs.flying import Flown
 
 
@@ -39,30 +50,69 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_seed(parser)
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="where to write (default: the first free out/run-N)"
+        "-o",
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where to write (default: the first free out/run-N)",
     )
     parser.add_argument("--trace", action="store_true", help="record all bus traffic in bus.trace")
     add_force(parser)
+    add_live(parser)
+    parser.add_argument(
+        "--speed",
+        type=_speed,
+        metavar="N",
+        help="fly at N times real time, or max (default: 1 with --live or --kiss-port, else max)",
+    )
+    parser.add_argument(
+        "--kiss-port",
+        type=port,
+        metavar="N",
+        help="serve what the stations hear as KISS on this loopback port; 0 is any free one",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_tools.runs.flying import Ending, check_duration
-    from femtosat_tools.runs.folder import REPORT, write_results
+    from femtosat_tools.runs.folder import ALL, LIVE_BENCH, REPORT, write_results
     from femtosat_tools.runs.summary import describe
 
     config = bench_to_fly(args)
     check_duration(config, args.duration)
-    with _folder(args.out, args.force) as folder, polite_stop() as stop_asked:
-        flown = _fly(args, config, folder, stop_asked)
+    _check_live_options(args, config)
+    with (
+        servers(args, args.kiss_port) as sidecar,
+        _folder(args.out, args.force) as folder,
+        refilling(folder, (*ALL, LIVE_BENCH) if args.live else ALL),
+        polite_stop() as stop_asked,
+    ):
+        flown, journal = _fly(args, config, folder, sidecar, stop_asked)
         with progress("writing the results"):
-            summary = write_results(flown, folder)
-
+            summary = write_results(flown, journal, folder)
     said = config.warnings()
     summary["warnings"] = [warning for warning in summary["warnings"] if warning not in said]
     print(describe(summary), f"Results are in {folder}; open {REPORT}", sep="\n", file=sys.stderr)
     if flown.ending is Ending.INTERRUPTED:
         return EXIT_INTERRUPTED
     return EXIT_FAILED if summary["problems"] else 0
+
+
+def _speed(text: str) -> float:
+    try:
+        return parse_speed(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _check_live_options(args: argparse.Namespace, config: "BenchConfig") -> None:
+    if config.real_devices and args.speed not in (None, 1):
+        real = ", ".join(config.real_devices)
+        raise InputError(f"--speed needs an emulated bench; the real {real} keep to the real clock")
+    if args.kiss_port is not None and "radio" in config.real_devices:
+        raise InputError(
+            "--kiss-port serves an emulated radio; hear a real one with femtosat listen"
+        )
 
 
 @contextlib.contextmanager
@@ -81,11 +131,17 @@ def _folder(named: Path | None, force: bool) -> Iterator[Path]:
 
 
 def _fly(
-    args: argparse.Namespace, config: "BenchConfig", folder: Path, stop_asked: threading.Event
-) -> "Flown":
+    args: argparse.Namespace,
+    config: "BenchConfig",
+    folder: Path,
+    sidecar: "Sidecar | None",
+    stop_asked: threading.Event,
+) -> tuple["Flown", "Journal"]:
     from femtosat_hil.bench import Bench
+    from femtosat_tools.journal.chronicle import Chronicle
+    from femtosat_tools.live.flight import LiveFlight
     from femtosat_tools.runs import folder as files
-    from femtosat_tools.runs.flying import fly
+    from femtosat_tools.runs.flying import Watcher, fly
 
     with contextlib.ExitStack() as stack:
         recorder = _recorder(folder / files.TRACE) if args.trace else None
@@ -96,15 +152,20 @@ def _fly(
         for warning in (*config.warnings(), *bench.check_ready()):
             print(f"warning: {warning}", file=sys.stderr)
         make_output_folder(folder, args.force)
-        for name in files.ALL:
-            (folder / name).unlink(missing_ok=True)
         if recorder:
             stack.enter_context(recorder).follow(bench)
-        downlink = stack.enter_context((folder / files.DOWNLINK).open("w+b"))
+        downlink = stack.enter_context(open_to_write_and_read(folder / files.DOWNLINK))
         if config.flight.software:
-            log = (folder / files.SOFTWARE_LOG).open("w", encoding="utf-8", buffering=1)
+            log = open_log(folder / files.SOFTWARE_LOG)
             bench.computer.console.file = stack.enter_context(log)
         stack.callback(bench.computer.close)  # It may yet print, and be traced.
+        chronicle = Chronicle(bench)
+        watchers: list[Watcher] = [chronicle]
+        if sidecar or args.speed:
+            watchers.append(live := LiveFlight(bench, args.speed or 1, sidecar, stop_asked))
+            if args.live:
+                live.open_console(chronicle, folder / files.LIVE_BENCH, args.duration)
+        announce(sidecar)
         report = stack.enter_context(progress("flying"))
 
         def carry_on(flown_s: int) -> bool:
@@ -113,7 +174,8 @@ def _fly(
                 print("Stopping. Another Ctrl-C would abandon the results.", file=sys.stderr)
             return not stopping
 
-        return fly(bench, args.duration, downlink, carry_on=carry_on)
+        flown = fly(bench, args.duration, downlink, carry_on=carry_on, watchers=watchers)
+        return flown, chronicle.journal
 
 
 def _recorder(path: Path) -> "TraceRecorder":

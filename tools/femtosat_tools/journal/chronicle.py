@@ -1,7 +1,7 @@
 """Writes the journal of a flight on a bench. It only looks, so the flight is the same without."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from operator import attrgetter
 from typing import TypeVar
 
@@ -15,6 +15,7 @@ from femtosat_tools.journal.bursts import Bursts
 from femtosat_tools.journal.entries import MAX_EVENTS_OF_A_KIND, Event, Journal, Tone
 from femtosat_tools.journal.health import Health
 from femtosat_tools.journal.status import MODE, PARTS, reported_states
+from femtosat_tools.runs.flying import Ending, Watcher
 
 T = TypeVar("T")
 
@@ -34,7 +35,7 @@ _FATES: dict[Outcome, tuple[str, Tone]] = {
 _WORKING = attrgetter("usable", "suspect")
 
 
-class Chronicle:
+class Chronicle(Watcher):
     """Its times are the bench's own, as in violations and the software's log."""
 
     def __init__(self, bench: Bench) -> None:
@@ -64,23 +65,26 @@ class Chronicle:
         fate = self._fates[reception.station, reception.outcome]
         self._bursts.add(reception.transmission.start_s, fate)
 
-    def look(self, *, is_last: bool = False) -> None:
-        """Bring the journal up to date."""
-        bench, now_s = self._bench, self._bench.time_s
+    def look(self) -> None:
+        # Frames come late from the link, so the newest burst may not be whole yet.
+        self._write(min(self._bench.time_s, self._bench.link.undelivered_from_s))
+
+    def finish(self, ending: Ending, flown_s: int) -> None:
+        if failure := self._bench.computer.failure:
+            self._log(failure.time_s, "software", f"The software {failure.summary}", "bad")
+        self._write(math.inf)
+        self.journal.events.sort(key=attrgetter("time_s"))
+
+    def _write(self, heard_until_s: float) -> None:
+        now_s = self._bench.time_s
         self._note_software()
         self._note_faults(now_s)
         self._note_violations()
-        if is_last and (failure := bench.computer.failure):
-            self._log(failure.time_s, "software", f"The software {failure.summary}", "bad")
-        # Frames come late from the link, so the newest burst may not be whole yet.
-        heard_until_s = math.inf if is_last else min(now_s, bench.link.undelivered_from_s)
         news, self._news = self._news, Journal()
         news.events += self._bursts.events(heard_until_s)
         news.events.sort(key=attrgetter("time_s"))
         news.health = self._health.changes(now_s)
         self.journal.extend(news)
-        if is_last:
-            self.journal.events.sort(key=attrgetter("time_s"))
         if self.also_tell:
             self.also_tell(news)
 
@@ -149,11 +153,13 @@ class Chronicle:
         for part in PARTS:
             self._health.end(outage.start_s, part, _REPORT)
         self._reported = {}
+
     def _note_violations(self) -> None:
         for chip, device in self._bench.emulators.owners.items():
             for one in self._unread(chip, chip.violations):
                 self._log(one.time_s, "violation", f"{chip.name}: {one.message}", "bad")
                 self._mark(one.time_s, device.name, "misused", "bad")
+
     def _note_line(self, time_s: float, text: str) -> None:
         if len(self._news.events) < MAX_EVENTS_OF_A_KIND:
             self._log(time_s, "software", text[:_LONGEST_LINE])
@@ -170,7 +176,10 @@ class Chronicle:
 
     def _unread(self, name: Hashable, growing: Sequence[T]) -> Sequence[T]:
         first, self._read[name] = self._read.get(name, 0), len(growing)
-        return growing[first:]def _usual_states(bench: Bench) -> dict[str, tuple[str, Tone]]:
+        return growing[first:]
+
+
+def _usual_states(bench: Bench) -> dict[str, tuple[str, Tone]]:
     """The bench can vouch for an emulator, but knows of a real device only what is reported."""
     unknown: tuple[str, Tone] = "not reported", "plain"
     sound: tuple[str, Tone] = "no fault", "good"
@@ -193,11 +202,10 @@ def _part_struck(bench: Bench, fault: FaultEvent) -> str:
 def _fault_text(bench: Bench, fault: FaultEvent) -> str:
     if fault.kind not in bench.catalogue:
         return f"{fault.kind}: the temperature is outside this part's range"
-    kind, details = bench.catalogue[fault.kind].kind, []
-    if fault.index is not None:
-        details.append(f"index {kind.index_names[fault.index] if kind.index_names else fault.index}")
+    kind, index = bench.catalogue[fault.kind].kind, fault.index
+    words = [f"{fault.kind} {'began' if kind.lasts else 'struck'}"]
+    if index is not None:
+        words.append(f"index {kind.index_names[index] if index < len(kind.index_names) else index}")
     if kind.amount is not None:
-        details.append(f"amount {fault.amount:g}")
-    return f"{fault.kind} {'began' if kind.lasts else 'struck'}" + (
-        f" ({', '.join(details)})" if details else ""
-    )
+        words.append(f"amount {fault.amount:g}")
+    return ", ".join(words)

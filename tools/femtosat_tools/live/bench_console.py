@@ -5,14 +5,17 @@ import math
 from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
+from femtosat_hil.faults.listing import Listed, listed
 from femtosat_tools.journal.chronicle import Chronicle
 from femtosat_tools.journal.entries import Event, Journal
 from femtosat_tools.live import messages
 from femtosat_tools.live.feed import Feed
-from femtosat_tools.live.injections import Injections, on_offer
+from femtosat_tools.live.injections import Injections
 from femtosat_tools.live.instruments import Instruments
 from femtosat_tools.live.pace import Pace, parse_speed
 from femtosat_tools.progress import clock_text
+from femtosat_tools.runs.flying import Ending
+from femtosat_tools.runs.summary import ending_text
 
 _SAMPLE_INTERVAL_S = 10.0
 """Of the bench's time, when that runs too fast for each second to be sent."""
@@ -35,7 +38,9 @@ class BenchConsole:
         chronicle.also_tell = self._relay
         epoch = None if bench.config.real_devices else unix_from_gps(bench.world.start_gps_s)
         feed.set("heading", {"title": "femtosat run", "about": _about(bench), "epoch": epoch})
-        feed.set("fault_kinds", on_offer(bench))
+        feed.set(
+            "fault_kinds", [_offered(one) for one in listed(bench.catalogue) if not one.obstacle]
+        )
 
     def keep_up(self) -> None:
         if self._bench.time_s >= self._read_s + _SAMPLE_INTERVAL_S:
@@ -57,12 +62,15 @@ class BenchConsole:
         feed.set("draws_w", self.instruments.draws_w())
         self._show_injections()
 
-    def finish(self, ending: str) -> None:
+    def finish(self, ending: Ending, flown_s: int) -> None:
         self._is_over = True
+        if ending is Ending.INTERRUPTED and flown_s:
+            self.injections.cut_short(flown_s)
         self._show_injections()
         self._feed.set("time_s", self._bench.time_s)
         self._feed.set("controls", None)
-        self._feed.set("ending", ending)
+        folder = self.injections.path.parent
+        self._feed.set("ending", f"{ending_text(ending, flown_s)}. The results go to {folder}.")
 
     def obey(self, order: messages.AnyOrder) -> None:
         """Raises `InputError` with words for the page."""
@@ -109,6 +117,10 @@ class BenchConsole:
         if news.left_out:
             text = f"{news.left_out:,} more lines came too fast to show; see software.log"
             self._feed.events([Event(self._bench.time_s, "software", text, "warning")])
+
+
+def _offered(kind: Listed) -> dict[str, object]:
+    return kind._asdict() | {"index_text": kind.index_text, "amount_text": kind.amount_text}
 
 
 def _about(bench: Bench) -> str:

@@ -1,5 +1,6 @@
 """Faults asked for in mid-flight, and the bench file that flies the same run again."""
 
+import contextlib
 import math
 import shlex
 from pathlib import Path
@@ -26,28 +27,20 @@ class Injections:
         self.duration_s = duration_s
         """Of the flight that the file's command repeats; None is until re-entry."""
         self._bench = bench
-        self._path = path
+        self.path = path
         self._faults: list[Fault] = []
-        self.save()
+        self._save([])
 
     @property
     def command(self) -> str:
         duration = "reentry" if self.duration_s is None else f"{math.ceil(self.duration_s)}s"
-        words = "femtosat", "run", self._path, "--seed", self._bench.seed, "--duration", duration
+        words = "femtosat", "run", self.path, "--seed", self._bench.seed, "--duration", duration
         return shlex.join(map(str, words))
 
-    def save(self, faults: list[Fault] | None = None) -> None:
-        faults = self._faults if faults is None else faults
-        config = self._bench.config
-        how = "the same faults at the same times" if config.real_devices else "the same run again"
-        command = "".join(c if c.isprintable() else "?" for c in self.command)
-        heading = f"# The bench as it was flown live. This flies {how}:\n#   {command}\n"
-        text = heading + as_toml(replace(config, faults=(*config.faults, *faults)))
-        try:
-            write_whole(self._path, text)
-        except OSError as error:
-            raise InputError(f"cannot save {self._path}: {error.strerror}") from None
-        self._faults, self.text = faults, text
+    def cut_short(self, duration_s: int) -> None:
+        self.duration_s = duration_s
+        with contextlib.suppress(InputError):  # The faults are saved, and the results matter more.
+            self._save(self._faults)
 
     def inject(self, order: Inject) -> None:
         bench = self._bench
@@ -60,7 +53,7 @@ class Injections:
             at_s = _next_step(at_s)
         fault = convert({"kind": order.kind, "at_s": at_s, **keys}, Fault, order.kind)
         bench.catalogue.check(fault)
-        self.save([*self._faults, fault])
+        self._save([*self._faults, fault])
         bench.injector.schedule(fault)
 
     def end(self, number: int) -> None:
@@ -72,30 +65,26 @@ class Injections:
         while clock.is_taken(fault.at_s + duration_s):
             duration_s = _next_step(duration_s)
         ended = replace(fault, duration_s=duration_s)
-        self.save([*self._faults[:number], ended, *self._faults[number + 1 :]])
+        self._save([*self._faults[:number], ended, *self._faults[number + 1 :]])
         self._bench.injector.curtail(fault, duration_s)
 
     def listed(self) -> list[dict[str, Any]]:
         return [{"fault": fault, "can_end": self._can_end(fault)} for fault in self._faults]
 
+    def _save(self, faults: list[Fault]) -> None:
+        config = self._bench.config
+        how = "the same faults at the same times" if config.real_devices else "the same run again"
+        command = "".join(c if c.isprintable() else "?" for c in self.command)
+        heading = f"# The bench as it was flown live. This flies {how}:\n#   {command}\n"
+        text = heading + as_toml(replace(config, faults=(*config.faults, *faults)))
+        try:
+            write_whole(self.path, text)
+        except OSError as error:
+            raise InputError(f"cannot save {self.path}: {error.strerror}") from None
+        self._faults, self.text = faults, text
+
     def _can_end(self, fault: Fault) -> bool:
         return self._bench.injector.is_endless(fault)
-
-
-def on_offer(bench: Bench) -> list[dict[str, Any]]:
-    """What the page's form needs to know of each kind of fault that this bench can have."""
-    return [
-        {
-            "kind": name,
-            "doc": kind.doc.replace("`", ""),
-            "lasts": kind.lasts,
-            "index_count": kind.index_count,
-            "index_names": kind.index_names[: kind.index_count],
-            "amount": kind.amount,
-            "amount_range": kind.amount_range,
-        }
-        for name, kind in bench.catalogue.possible().items()
-    ]
 
 
 def _next_step(time_s: float) -> float:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import BinaryIO, NamedTuple
@@ -31,6 +31,22 @@ class Ending(StrEnum):
     INTERRUPTED = "interrupted"
     SOFTWARE_ENDED = "software_ended"
     SOFTWARE_FAILED = "software_failed"
+
+
+class Watcher:
+    """Follows a flight. It may hold the flight up, but must not change it."""
+
+    interval_s = SAMPLE_INTERVAL_S
+    """Between two looks: this, or 1."""
+
+    def look(self) -> None:
+        """Called before the next stretch is flown."""
+
+    def hear(self, reception: Reception) -> None:
+        """Called for each frame and each station in view of it, in order but late."""
+
+    def finish(self, ending: Ending, flown_s: int) -> None:
+        """Called once the software has been stopped, and the last frame heard."""
 
 
 class Death(NamedTuple):
@@ -87,27 +103,26 @@ def fly(
     downlink: BinaryIO,
     *,
     carry_on: Callable[[int], bool] = lambda flown_s: True,
-    on_reception: Callable[[Reception], None] | None = None,
-    by_the_second: bool = False,
+    watchers: Sequence[Watcher] = (),
 ) -> Flown:
     """Fly for `duration_s`, or with None until re-entry, which ends any run.
 
     What the stations hear goes to `downlink`, which must be open for reading too. `carry_on` is
-    asked whether to go on at least once a minute of the flight, or with `by_the_second` each second.
+    asked often whether to go on.
     """
     check_duration(bench.config, duration_s)
     with contextlib.closing(Witness(bench, downlink)) as witness:
-        witness.also_tell = on_reception
+        witness.also_tell = [watcher.hear for watcher in watchers]
         bench.start_flight()
         limit_s = math.ceil(MAX_DURATION_S if duration_s is None else duration_s)
-        may_be_slow = bench.config.real_devices or bench.config.flight.software
-        step_s = 1 if may_be_slow or by_the_second else SAMPLE_INTERVAL_S
-        flown_s, ending = _fly_to_the_end(bench, limit_s, step_s, witness.sample, carry_on)
+        flown_s, ending = _fly_to_the_end(bench, limit_s, witness.sample, carry_on, watchers)
         status = witness.note_the_ring()
         with _noting_failure(bench):
             bench.stop_flight()
         traffic = _last_traffic(bench, failure) if (failure := bench.computer.failure) else []
         ending = Ending.SOFTWARE_FAILED if failure else ending
+        for watcher in watchers:
+            watcher.finish(ending, flown_s)
         image = _flash_image(bench)
         heard, in_flash = witness.downlink.records(math.inf), packed_records(image, form="flash")
         doubts = judge_from_outside(bench, witness, image, heard, in_flash)
@@ -123,13 +138,18 @@ def fly(
 def _fly_to_the_end(
     bench: Bench,
     limit_s: int,
-    step_s: int,
     sample: Callable[[], None],
     carry_on: Callable[[int], bool],
+    watchers: Sequence[Watcher],
 ) -> tuple[int, Ending]:
     start_s = bench.computer.ledger.start_s
+    may_be_slow = bench.config.real_devices or bench.config.flight.software
+    step_s = min([1 if may_be_slow else SAMPLE_INTERVAL_S, *(one.interval_s for one in watchers)])
     flown_s, ending = 0, Ending.DURATION
     while flown_s < limit_s:
+        for watcher in watchers:
+            if flown_s % watcher.interval_s == 0:
+                watcher.look()
         if not carry_on(flown_s):
             return flown_s, Ending.INTERRUPTED
         # The record of a tick is made in the second after it, which must be flown too.

@@ -12,6 +12,7 @@ from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_tools.ground import Decoded, decode
 from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.tables import housekeeping_path, write_file
+from femtosat_tools.journal.entries import Journal
 from femtosat_tools.outputs import write_whole
 from femtosat_tools.runs.flying import Flown
 from femtosat_tools.runs.summary import summarise
@@ -26,6 +27,7 @@ REPORT = "report.html"
 TRACE = "bus.trace"
 SOFTWARE_LOG = "software.log"
 LIVE_BENCH = "live.toml"
+"""Not among `ALL`, which a run replaces, since it may be the very file that is being flown."""
 ALL = (
     DOWNLINK,
     FLASH,
@@ -36,13 +38,12 @@ ALL = (
     REPORT,
     TRACE,
     SOFTWARE_LOG,
-    LIVE_BENCH,
 )
 
 _BATCH_ROWS = 20_000
 
 
-def write_results(flown: Flown, folder: Path) -> dict[str, Any]:
+def write_results(flown: Flown, journal: Journal, folder: Path) -> dict[str, Any]:
     """Everything but the downlink, which is written during the flight. Returns the summary."""
     from femtosat_tools.report.run_report import run_report  # matplotlib is slow to import.
 

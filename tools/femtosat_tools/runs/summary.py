@@ -118,11 +118,15 @@ def summarise(flown: Flown) -> dict[str, Any]:
     }
 
 
+def ending_text(ending: Ending, duration_s: float) -> str:
+    return _ENDINGS[ending].format(span_text(duration_s))
+
+
 def headline(summary: dict[str, Any]) -> str:
     """How the run ended, and on what."""
     real = summary["real_devices"]
     devices = f"real {', '.join(real)}" if real else "emulated devices"
-    ending = _ENDINGS[Ending(summary["ending"])].format(span_text(summary["duration_s"]))
+    ending = ending_text(Ending(summary["ending"]), summary["duration_s"])
     return f"{ending}: satellite {summary['satellite']} on {devices}, seed {summary['seed']}"
 
 

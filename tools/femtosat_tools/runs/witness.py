@@ -65,7 +65,7 @@ class Witness:
 
     def __init__(self, bench: Bench, downlink: BinaryIO) -> None:
         self.frames = FrameLog()
-        self.also_tell: Callable[[Reception], None] | None = None
+        self.also_tell: list[Callable[[Reception], None]] = []
         self._bench = bench
         self.downlink = _Capture(downlink)
         self._unheard: dict[Outcome, _Capture] = {}
@@ -136,8 +136,8 @@ class Witness:
             if outcome not in self._unheard:
                 self._unheard[outcome] = _Capture(self._file(outcome))
             self._unheard[outcome].add(transmission.start_s, transmission.data)
-        if self.also_tell:
-            self.also_tell(reception)
+        for tell in self.also_tell:
+            tell(reception)
 
     def _on_reset(self) -> None:
         self._bench.telemetry.look_at_flash()  # The next boot may write over what is there.

@@ -17,7 +17,7 @@ from femtosat_hil.world.truth import World
 from femtosat_tools.ground import packed_records
 from femtosat_tools.ground.arrays import Bytes
 from femtosat_tools.jobs import PortableBench
-from femtosat_tools.runs.flying import Ending, fly
+from femtosat_tools.runs.flying import Ending, Watcher, fly
 from femtosat_tools.runs.summary import problems
 
 Arrivals = NDArray[np.void]
@@ -76,30 +76,34 @@ class Solo(msgspec.Struct, frozen=True):
     """Pairs of a time and the logarithm of the true density."""
 
 
+class _ArrivalLog(Watcher):
+    def __init__(self, satellite: int) -> None:
+        self.rows = bytearray()
+        self._satellite = satellite
+
+    def hear(self, reception: Reception) -> None:
+        if reception.station is not None:
+            sent, data = reception.transmission, reception.data or b""
+            where = self._satellite, reception.station, sent.channel
+            row = sent.start_s, sent.end_s, *where, False, len(data), data, False
+            self.rows.extend(np.array(row, ARRIVAL).tobytes())
+
+
 def fly_solo(task: SoloTask) -> Solo:
-    rows = bytearray()
     with (
         task.bench.unpacked() as config,
         Bench(config, seed=task.seed) as bench,
         tempfile.TemporaryFile() as downlink,
     ):
         satellite = config.flight.satellite_id
-
-        def keep(reception: Reception) -> None:
-            if reception.station is not None:
-                sent, data = reception.transmission, reception.data or b""
-                where = satellite, reception.station, sent.channel
-                row = sent.start_s, sent.end_s, *where, False, len(data), data, False
-                rows.extend(np.array(row, ARRIVAL).tobytes())
-
-        flown = fly(bench, task.duration_s, downlink, on_reception=keep)
+        flown = fly(bench, task.duration_s, downlink, watchers=[log := _ArrivalLog(satellite)])
         death = flown.death
         downlink.seek(0)
         heard = record_keys(
             packed_records(downlink.read(death.downlink_bytes) if death else downlink, form="raw")
         )
         packed = record_keys(bench.computer.ledger.records)
-        arrivals = np.frombuffer(rows, ARRIVAL)
+        arrivals = np.frombuffer(log.rows, ARRIVAL)
         if death:
             arrivals["after_battery"] = arrivals["start_s"] >= death.time_s
         _add_light_time(arrivals, bench)

@@ -66,17 +66,16 @@ class Controls {
 
   #describeKind() {
     const kind = this.#kinds.get(this.#form.kind.value);
-    const offer = (input, isTaken, placeholder, title) => {
-      Object.assign(input, { disabled: !isTaken, value: "", placeholder, title });
-      input.parentElement.hidden = !isTaken;
+    const offer = (input, hint) => {
+      Object.assign(input, { disabled: !hint, value: "" });
+      input.parentElement.hidden = !hint;
+      input.nextElementSibling.textContent = hint;
     };
-    const { duration, index, amount } = this.#form;
-    const few = kind.index_count <= 1000 ? `0 to ${kind.index_count - 1}` : "a number";
-    offer(duration, kind.lasts, "until ended", "Such as 30s or 5m");
-    offer(index, kind.index_count > 0, "default", kind.index_names.join(", ") || few);
-    offer(amount, kind.amount !== null, String(kind.amount), kind.amount_range.join(" to "));
+    offer(this.#form.duration, kind.lasts ? "such as 30s; empty is until ended" : "");
+    offer(this.#form.index, kind.index_text);
+    offer(this.#form.amount, kind.amount_text);
     byId("index-names").replaceChildren(...kind.index_names.map((name) => new Option(name)));
-    byId("fault-doc").textContent = `${kind.doc}.`;
+    byId("fault-doc").textContent = `${kind.description.replaceAll("`", "")}.`;
     byId("inject-error").textContent = "";
   }
 
