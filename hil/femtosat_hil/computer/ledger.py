@@ -16,6 +16,7 @@ class Outage:
 
     start_s: float
     why: str
+    is_unpowered: bool
     end_s: float = math.inf
 
 
@@ -63,8 +64,8 @@ class Ledger:
         if self.outages:
             self.outages[-1].end_s = min(self.outages[-1].end_s, time_s)
 
-    def note_reset(self, time_s: float, why: str) -> None:
-        self.outages.append(Outage(time_s, why))
+    def note_reset(self, time_s: float, why: str, *, is_unpowered: bool = False) -> None:
+        self.outages.append(Outage(time_s, why, is_unpowered))
 
     def note_hang(self, time_s: float) -> None:
         self.hangs_s.append(time_s)

@@ -115,7 +115,7 @@ class Computer:
         self._reset_cause = cause
         if self._boot is None:
             return
-        self.ledger.note_reset(self.clock.time_s, why)
+        self.ledger.note_reset(self.clock.time_s, why, is_unpowered=not self._powered)
         self.tell("reset", why)
         if self.on_reset:
             self.on_reset()

@@ -1,7 +1,7 @@
 """Writes the journal of a flight on a bench. It only looks, so the flight is the same without."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from operator import attrgetter
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ from femtosat_hil.world.link import Outcome, Reception
 from femtosat_tools.journal.bursts import Bursts
 from femtosat_tools.journal.entries import MAX_EVENTS_OF_A_KIND, Event, Journal, Tone
 from femtosat_tools.journal.health import Health
-from femtosat_tools.journal.status import MODE, PARTS, reported_states
+from femtosat_tools.journal.status import MODE, PARTS, StatusWatch
 from femtosat_tools.runs.flying import Ending, Watcher
 
 T = TypeVar("T")
@@ -54,7 +54,7 @@ class Chronicle(Watcher):
         }
         self._read: dict[Hashable, int] = {}
         self._lasting: list[FaultEvent] = []
-        self._reported: Mapping[str, tuple[str, Tone]] = {}
+        self._status = StatusWatch()
         self._flight: FlightSoftware | None = None
         self._devices: Sequence[DeviceHealth] = ()
         self._glimpse: object = None
@@ -109,15 +109,11 @@ class Chronicle(Watcher):
             return
         if not (status := bench.telemetry.status()):
             return
-        now_s, states = bench.time_s, reported_states(status)
-        for part, (words, tone) in states.items():
-            if (words, tone) != (before := self._reported.get(part)):
-                self._health.begin(now_s, part, _REPORT, words, tone)
-                if part == MODE:
-                    self._log(now_s, "mode", f"The downlink mode is {words}")
-                elif before or tone in ("warning", "bad"):
-                    self._log(now_s, "health", f"The software reports {part}: {words}", tone)
-        self._reported = states
+        now_s = bench.time_s
+        for part, state, tone, is_news in self._status.changes(status):
+            self._health.begin(now_s, part, _REPORT, state, tone)
+            if is_news:
+                self._log(now_s, "health", f"The software reports {part}: {state}", tone)
 
     def _note_faults(self, now_s: float) -> None:
         for fault in self._unread("faults", self._bench.injector.events):
@@ -141,7 +137,8 @@ class Chronicle(Watcher):
         boots_s = self._unread("boots", ledger.boots_s)
         for number, boot_s in enumerate(boots_s, len(ledger.boots_s) - len(boots_s) + 1):
             self._log(boot_s, "boot", f"Boot {number}")
-            self._health.end(boot_s, COMPUTER, _OUTAGE)
+            for part in (COMPUTER, *self._bench.devices):
+                self._health.end(boot_s, part, _OUTAGE)
             if number > 1:
                 self._mark(boot_s, COMPUTER, "rebooted", "warning")
         for slip in self._unread("slips", ledger.slips):
@@ -150,9 +147,11 @@ class Chronicle(Watcher):
     def _note_outage(self, outage: Outage) -> None:
         self._log(outage.start_s, "boot", f"The computer stopped: {outage.why}", "bad")
         self._health.begin(outage.start_s, COMPUTER, _OUTAGE, f"stopped: {outage.why}", "bad")
+        for part in self._bench.devices if outage.is_unpowered else ():
+            self._health.begin(outage.start_s, part, _OUTAGE, "no power", "plain")
         for part in PARTS:
             self._health.end(outage.start_s, part, _REPORT)
-        self._reported = {}
+        self._status = StatusWatch()
 
     def _note_violations(self) -> None:
         for chip, device in self._bench.emulators.owners.items():

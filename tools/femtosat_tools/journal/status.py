@@ -1,6 +1,7 @@
 """What the software's housekeeping says of each device, in the journal's words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from femtosat_firmware.housekeeping import AXES, DeviceState, Mode
 from femtosat_tools.journal.entries import Tone
@@ -20,8 +21,29 @@ _MODE_TONES: dict[Mode, Tone] = {Mode.PASS: "good", Mode.BROADCAST: "good", Mode
 PARTS = ("accelerometers", "thermometers", "gnss", "flash", "radio", MODE)
 
 
-def reported_states(status: Mapping[str, int]) -> dict[str, tuple[str, Tone]]:
-    """The state of each of `PARTS`, from the counts of one housekeeping packet."""
+class Report(NamedTuple):
+    part: str
+    state: str
+    tone: Tone
+    is_news: bool
+    """False for the first that is heard of a part, unless that is trouble."""
+
+
+class StatusWatch:
+    def __init__(self) -> None:
+        self._states: dict[str, str] = {}
+
+    def changes(self, status: Mapping[str, int]) -> Iterator[Report]:
+        """From the counts of a housekeeping packet. A dead device is tried again every minute,
+        so one that was isolated stays so here until it works."""
+        for part, (state, tone) in _states(status).items():
+            before = self._states.get(part)
+            if before not in (state, state.replace("retrying", "isolated")):
+                self._states[part] = state
+                yield Report(part, state, tone, bool(before) or tone in ("warning", "bad"))
+
+
+def _states(status: Mapping[str, int]) -> dict[str, tuple[str, Tone]]:
     states = {
         part: _device_state(DeviceState(status[f"{name}_state"]))
         for part, name in _SINGLE_DEVICES.items()

@@ -65,6 +65,7 @@ class LiveFlight(Watcher):
     def finish(self, ending: Ending, flown_s: int) -> None:
         if self._console:
             self._console.finish(ending, flown_s)
+            print(f"To fly it again: {self._console.injections.command}", file=sys.stderr)
         self._send()
         if self._sidecar and not self._sidecar.is_alive:
             print("warning: the server stopped before the flight did", file=sys.stderr)

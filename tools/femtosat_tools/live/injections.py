@@ -69,7 +69,11 @@ class Injections:
         self._bench.injector.curtail(fault, duration_s)
 
     def listed(self) -> list[dict[str, Any]]:
-        return [{"fault": fault, "can_end": self._can_end(fault)} for fault in self._faults]
+        now_s = self._bench.time_s
+        return [
+            {"fault": fault, "is_due": fault.at_s > now_s, "can_end": self._can_end(fault)}
+            for fault in self._faults
+        ]
 
     def _save(self, faults: list[Fault]) -> None:
         config = self._bench.config

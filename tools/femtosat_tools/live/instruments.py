@@ -44,7 +44,7 @@ class Instruments:
             *self._of_the_battery(),
             self._of_the_pass(),
             frames,
-            Reading("Violations", violations, high=0, note="Misuses of an emulated chip."),
+            Reading("Violations", violations, high=0, note="Misuses of a chip."),
         ]
 
     def truths(self) -> list[Reading]:
@@ -107,10 +107,10 @@ class Instruments:
             return [Reading("Battery left", None, note=note), Reading("Power", None, note=note)]
         usable_j, spent_j = bench.config.battery.usable_j, bench.limits.spent_j
         left = 100 * (1 - spent_j[-1] / usable_j)
-        drawn = f"{spent_j[-1] / 3600:.3f} of {usable_j / 3600:g} Wh drawn."
+        capacity = f"Of {usable_j / 3600:g} Wh."
         draw_mw = 1e3 * sum(self.draws_w().values()) or None
         return [
-            Reading("Battery left", left, "%", 2, 0, None, drawn),
+            Reading("Battery left", left, "%", 2, 0, None, capacity),
             Reading("Power", draw_mw, "mW", note="The mean of each whole minute."),
         ]
 

@@ -17,7 +17,7 @@ _LARGEST_ACCEL_M_S2 = (wire.ACCEL_SATURATED - 1) * wire.ACCEL_STEP_M_S2
 _MODES = {
     Mode.WAITING: "The radio sleeps until a pass.",
     Mode.PASS: "A station is in view.",
-    Mode.BLIND: "With no position, it sends in hope.",
+    Mode.BLIND: "It sends with no position.",
     Mode.BROADCAST: "It is low, and sends each page at once.",
 }
 _TIME_SOURCES = {
@@ -75,7 +75,7 @@ class Gauges:
         mode = Mode(status["mode"]) if status["mode"] < len(Mode) else None
         uptime = f"Boot {status['boot_count']:,}, up {status['uptime'] * wire.TIME_STEP_S:,.0f} s."
         used = 100 * status["flash_fill"] / self._ring_pages
-        unsent = f"{status['flash_fill']:,} pages, {status['unsent_pages']:,} unsent."
+        unsent = f"Pages unsent: {status['unsent_pages']:,}."
         return [
             Reading("Downlink mode", "unknown")
             if mode is None

@@ -12,7 +12,7 @@ from femtosat_firmware.record import Record, TimeBase
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_tools.journal.bursts import Bursts
 from femtosat_tools.journal.entries import Change, Event
-from femtosat_tools.journal.status import reported_states
+from femtosat_tools.journal.status import StatusWatch
 from femtosat_tools.listening.display import UNREADABLE
 from femtosat_tools.listening.receiver import Batch, Heard
 from femtosat_tools.live.feed import SEND_INTERVAL_S, Feed
@@ -28,6 +28,7 @@ class _Satellite:
     record: Record | None = None
     """The newest, since a pass also brings old ones."""
     status: dict[str, int] = field(default_factory=dict)
+    watch: StatusWatch = field(default_factory=StatusWatch)
     frames: int = 0
     repaired_bytes: int = 0
     rssi_dbm: float | None = None
@@ -85,22 +86,21 @@ class StationConsole:
         self._changed.add(number)
 
     def _note_status(self, time_s: float, number: int, status: dict[str, int]) -> None:
-        before = self._satellites[number].status
+        satellite = self._satellites[number]
+        before = satellite.status
         if before and _age(status) <= _age(before):
             return
-        self._satellites[number].status = status
+        satellite.status = status
         if status["boot_count"] != before.get("boot_count"):
             is_watchdog = status["reset_cause"] == ResetCause.WATCHDOG
             cause = "a watchdog reset" if is_watchdog else "power-on"
             text = f"Satellite {number} reports boot {status['boot_count']}, after {cause}"
             self._feed.events([Event(time_s, "boot", text, "warning" if before else "plain")])
-        states_before = reported_states(before) if before else {}
-        for part, (words, tone) in reported_states(status).items():
-            if (words, tone) != states_before.get(part):
-                self._feed.health(number, [Change(time_s, part, words, tone)])
-                if before or tone in ("warning", "bad"):
-                    text = f"Satellite {number} reports {part}: {words}"
-                    self._feed.events([Event(time_s, "health", text, tone)])
+        for part, state, tone, is_news in satellite.watch.changes(status):
+            self._feed.health(number, [Change(time_s, part, state, tone)])
+            if is_news:
+                text = f"Satellite {number} reports {part}: {state}"
+                self._feed.events([Event(time_s, "health", text, tone)])
 
     def _send(self, now_s: float, bursts_until_s: float) -> None:
         self._next_send_s = time.monotonic() + SEND_INTERVAL_S

@@ -80,11 +80,12 @@ class Controls {
   }
 
   #listed(injected) {
-    const item = ({ fault, can_end }, number) => {
+    const item = ({ fault, is_due, can_end }, number) => {
       const details = [
         fault.index !== undefined && `index ${fault.index}`,
         fault.amount !== undefined && `amount ${fault.amount}`,
         fault.duration_s !== undefined && `for ${numberText(fault.duration_s)} s`,
+        is_due && "due when time moves on",
       ];
       const text = [`${fault.kind} at ${clockText(fault.at_s, 3)}`, ...details.filter(Boolean)];
       const end = button("End", () => this.fault({ do: "end", number }));

@@ -17,15 +17,15 @@ function tile({ name, value, unit, decimals, low, high, note }) {
   const shown = element("dd", {}, isNumber ? numberText(value, decimals) : (value ?? "–"));
   if (isNumber && unit) shown.append(element("small", {}, unit));
   const made = element("div", { className: isBeyond ? "bad" : "" }, element("dt", {}, name), shown);
-  const limits = limitsText(low, high, unit);
-  const remarks = [note, limits && `${isBeyond ? "Beyond its limit" : "Limit"}: ${limits}`];
+  const remarks = [note, limitsText(low, high, unit), isBeyond && "Beyond its limit."];
   made.append(...remarks.filter(Boolean).map((text) => element("dd", {}, text)));
   return made;
 }
 
 function limitsText(low, high, unit) {
   const ends = [low, high].filter((end) => end !== null).map((end) => numberText(end));
-  return ends.length ? `${ends.join(" to ")} ${unit}`.trim() : "";
+  const words = low === null ? "At most" : high === null ? "At least" : "Limits";
+  return ends.length ? `${words} ${ends.join("–")}${unit && `\u00a0${unit}`}.` : "";
 }
 
 /** `lanes` has each part's changes, oldest first. */
@@ -44,9 +44,10 @@ function showHealth(lanes, drawsW) {
   byId("no-health").hidden = lanes.length > 0;
 }
 
-const CHARTED = ["Acceleration", "Temperature", "Altitude", "Flash in use", "Power", "Signal"];
-const LOGARITHMIC = ["Acceleration"];
-
+const CHARTED = [
+  "Acceleration", "Temperature", "Altitude", "Flash in use", "Power", "Battery left", "Signal",
+];
+const FROM_ZERO = ["Acceleration", "Power"];
 /** A chart appears once there is something to draw on it. */
 class Charts {
   #charts = new Map();
@@ -62,7 +63,7 @@ class Charts {
       const [measured, truth] = [reading.name, `True ${reading.name.toLowerCase()}`].map(column);
       const series = [
         { name: "truth", colour: "#aab3bd", width: 3, t, y: truth },
-        { name: "reported", colour: PALETTE[0], gap: 30, t, y: measured },
+        { name: "reading", colour: PALETTE[0], gap: 30, t, y: measured },
       ].filter(({ y }) => y.some((value) => value !== null));
       if (series.length || this.#charts.has(reading.name)) this.#chart(reading).setSeries(series);
     }
@@ -76,7 +77,7 @@ class Charts {
       byId("charts").append(figure);
       const ends = [low, high].filter((value) => value !== null);
       const limits = ends.map((value) => ({ value, label: "limit" }));
-      const spec = { unit, limits, height: 180, log: LOGARITHMIC.includes(name) };
+      const spec = { unit, limits, height: 180, zero: FROM_ZERO.includes(name) };
       this.#charts.set(name, new TimeChart(container, this.axis, spec));
     }
     return this.#charts.get(name);
