@@ -26,6 +26,8 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 NOT_RUN = ("sudo ", "pip install", "-m venv", "make ", "git clone", "/dev/tty", "tcp://head")
 NOT_RUN += ("dask ", "flashrom -p", "serve_forever", "jq ", "python benchmarks/", "--runs 1000")
 SHORTENED = {"--duration reentry": "--duration 4h"}
+# The tutorial's commands are meant to fail at first, so test_tutorial.py follows that page.
+RUN_HERE = [page for page in PAGES if page.name != "tutorial.md"]
 
 
 def name_of(page):
@@ -150,7 +152,7 @@ def wiring_for(page, bench):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "sh", "console", "python")], ids=name_of
+    "page", [page for page in RUN_HERE if blocks(page, "sh", "console", "python")], ids=name_of
 )
 def test_examples_run(page, users_files, tmp_path, monkeypatch):
     shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
