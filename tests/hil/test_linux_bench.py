@@ -13,6 +13,7 @@ import support
 from fake_pi.pi import BIT_RATE, GROUND_SDN, GROUND_SPI, SDN, FakePi
 from femtosat_hil.world.geodesy import to_ecef
 from femtosat_tools import decode
+from live_rig import Served, readings, states
 
 pytestmark = pytest.mark.slow
 
@@ -116,6 +117,18 @@ def test_a_mixed_bench_flies_and_its_radio_stays_silent_unless_allowed(pi, bench
     assert records["temp_k"].median() == pytest.approx(pi.table.temp_k, abs=0.3)
     assert set(pi.header.lines[SDN].driven) == {True}
     assert pi.transmissions == pi.violations == []
+
+
+def test_the_console_shows_a_mixed_bench_and_leaves_its_clock_alone(pi, bench_file):
+    run = Served(pi.start(*FEMTOSAT, "run", bench_file("thermometers", "flash"), "--live"))
+    page = run.page
+    temp_k = page.wait_for(lambda news: readings(news).get("Temperature"))
+    assert temp_k == pytest.approx(pi.table.temp_k, abs=0.3)
+    assert "keeps to the real clock" in page.order("pause", paused=True)
+    assert "emulated" in page.order("inject", kind="flash.dead")
+    assert page.order("inject", kind="adc.dead") == ""
+    page.wait_for(lambda news: "isolated; adc.dead" in states(news, "accelerometers"))
+    assert run.stop() == 130
 
 
 def test_the_driver_of_a_real_radio_refuses_to_transmit_unless_allowed(pi, bench_file):

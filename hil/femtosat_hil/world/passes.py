@@ -20,10 +20,12 @@ class Pass(NamedTuple):
     max_elevation_deg: float
 
 
-def passes(world: World, stations: Sequence[Station], start_s: int, end_s: int) -> list[Pass]:
-    """To the second, in order of starting."""
-    found: list[Pass] = []
-    latest: dict[str, int] = {}
+def passes(
+    world: World, stations: Sequence[Station], start_s: int, end_s: int, before: Sequence[Pass] = ()
+) -> list[Pass]:
+    """To the second, in order of starting. They carry on from any found `before` this span."""
+    found = list(before)
+    latest = {one.station: n for n, one in enumerate(found)}
     for first_s in range(start_s, end_s, _BLOCK_S):
         position_m, _ = world.motion(
             np.arange(first_s, min(first_s + _BLOCK_S, end_s), dtype=float)

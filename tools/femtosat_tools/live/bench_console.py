@@ -89,7 +89,8 @@ class BenchConsole:
                 self._skip()
 
     def _skip(self) -> None:
-        if (coming := self.instruments.next_pass()) is None:
+        passes, now_s = self.instruments.forecast.coming(), self._bench.time_s
+        if (coming := next((one for one in passes if one.start_s > now_s), None)) is None:
             raise InputError("no pass begins within a day")
         if coming.start_s > self._end_s:
             raise InputError(

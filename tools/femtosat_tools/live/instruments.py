@@ -1,6 +1,5 @@
 """Reads a flying bench for the console. It only looks, so the flight is the same without."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,26 +8,22 @@ from femtosat_firmware.record import Record
 from femtosat_hil.bench import Bench
 from femtosat_hil.faults.limits import CHECK_INTERVAL_S
 from femtosat_hil.world.link import Outcome, Reception
-from femtosat_hil.world.passes import Pass
+from femtosat_tools.live.forecast import Forecast
 from femtosat_tools.live.readings import Gauges, Reading
 from femtosat_tools.progress import clock_text
 
 _STALE_AFTER_S = 30.0
 """Other software may store a page of records at a time."""
-_FORECASTS_S = (6000.0, 86_400.0)
-"""The longer takes a while, and is seldom needed."""
-_ASK_AGAIN_S = 3600.0
 
 
 class Instruments:
     def __init__(self, bench: Bench) -> None:
+        self.forecast = Forecast(bench)
         self._bench = bench
         self._gauges = Gauges(bench.config)
         self._record: Record | None = None
         self._record_s = 0.0
         self._frames_heard = 0
-        self._passes: list[Pass] = []
-        self._forecast_until_s = -math.inf
 
     def hear(self, reception: Reception) -> None:
         self._frames_heard += reception.outcome is Outcome.HEARD
@@ -72,14 +67,6 @@ class Instruments:
             draws_w[name] = draws_w.get(name, 0.0) + draw_w
         return draws_w
 
-    def next_pass(self) -> Pass | None:
-        """The first that has yet to begin."""
-        now_s = self._bench.time_s
-        for within_s in _FORECASTS_S:
-            if found := [one for one in self._bench.passes(within_s) if one.start_s > now_s]:
-                return found[0]
-        return None
-
     def _of_the_software(self) -> list[Reading]:
         bench, telemetry = self._bench, self._bench.telemetry
         record, status = None, dict[str, Any]()
@@ -116,13 +103,9 @@ class Instruments:
 
     def _of_the_pass(self) -> Reading:
         bench, now_s = self._bench, self._bench.time_s
-        if now_s >= self._forecast_until_s:
-            self._passes = next(filter(None, map(bench.passes, _FORECASTS_S)), [])
-            ends_s = (one.end_s for one in self._passes)
-            self._forecast_until_s = min(ends_s, default=now_s + _ASK_AGAIN_S)
-        if not self._passes:
+        if not (coming := self.forecast.coming()):
             return Reading("Next pass", None, note="None within a day.")
-        station, start_s, end_s, peak_deg = self._passes[0]
+        station, start_s, end_s, peak_deg = coming[0]
         if start_s > now_s:
             note = f"{station}, for {clock_text(end_s - start_s)}, up to {peak_deg:.0f}°."
             return Reading("Next pass", f"in {clock_text(start_s - now_s)}", note=note)

@@ -1,0 +1,127 @@
+import tempfile
+
+import pytest
+
+from femtosat_hil import Bench, load_bench
+from femtosat_tools.journal.chronicle import Chronicle
+from femtosat_tools.journal.entries import (
+    MAX_CHANGES_OF_A_PART,
+    MAX_EVENTS_OF_A_KIND,
+    Change,
+    Event,
+    Journal,
+)
+from femtosat_tools.runs.flying import fly
+from flight_rig import EARLY_PASS
+
+TABLE = {"world": "table"}
+
+
+def chronicled(duration_s, *faults, tables=TABLE):
+    with Bench(load_bench(**tables, faults=faults)) as bench, tempfile.TemporaryFile() as downlink:
+        chronicle = Chronicle(bench)
+        return fly(bench, duration_s, downlink, watchers=[chronicle]), chronicle.journal
+
+
+def lane(journal, part):
+    return [(change.time_s, change.state) for change in journal.health if change.part == part]
+
+
+def events(journal, kind):
+    return [(event.time_s, event.text) for event in journal.events if event.kind == kind]
+
+
+def with_software(tmp_path, text):
+    (tmp_path / "mine.py").write_text(text)
+    return TABLE | {"flight": {"software": f"{tmp_path / 'mine.py'}:main"}}
+
+
+def test_a_quiet_flight_has_one_boot_and_no_trouble():
+    _, journal = chronicled(70)
+    assert events(journal, "boot") == [(0, "Boot 1")]
+    assert {entry.tone for entry in (*journal.events, *journal.health)} == {"good", "plain"}
+
+
+def test_a_fault_is_logged_to_the_instant_and_the_softwares_answer_to_the_second():
+    fault = {"kind": "adc.dead", "at_s": 12.345, "duration_s": 100}
+    _, journal = chronicled(200, fault)
+    assert events(journal, "fault") == [(12.345, "adc.dead began"), (112.345, "adc.dead ended")]
+    times_s, states = zip(*lane(journal, "accelerometers")[2:], strict=True)
+    assert states == ("adc.dead", "adc.dead; retrying", "isolated; adc.dead", "isolated", "ok")
+    assert (times_s[0], times_s[3]) == (12.345, 112.345)
+    with Bench(load_bench(**TABLE, faults=[fault])) as bench:
+        bench.start_flight()
+        for state, time_s in (("retrying", times_s[1]), ("isolated", times_s[2])):
+            bench.wait_until(lambda: bench.housekeeping().get("adc_state") == state, 30, poll_s=0.5)  # noqa: B023
+            assert bench.time_s == time_s
+
+
+def test_a_fault_of_an_instant_marks_its_part_for_a_while():
+    _, journal = chronicled(30, {"kind": "flash.upset", "at_s": 20})
+    assert lane(journal, "flash")[-2:] == [(20, "flash.upset"), (23, "ok")]
+
+
+def test_a_power_cut_voids_what_the_software_reported():
+    _, journal = chronicled(70, {"kind": "power.cut", "at_s": 20, "amount": 5})
+    assert events(journal, "boot")[1:] == [(20, "The computer stopped: power cut"), (25, "Boot 2")]
+    assert lane(journal, "radio")[2:4] == [(20, "no power"), (25, "no fault")]
+    assert lane(journal, "computer")[1:] == [
+        (20, "stopped: power cut; power.cut"),
+        (25, "rebooted"),
+        (28, "running"),
+    ]
+
+
+def test_a_part_that_heat_stops_says_so_and_so_does_one_thermometer():
+    heat = {"kind": "thermal.offset", "at_s": 30, "duration_s": 10}
+    _, journal = chronicled(70, {"kind": "thermometer.dead", "at_s": 5, "index": "y"}, heat)
+    assert (30, "thermal.gnss_stopped") in lane(journal, "gnss")
+    assert (5, "thermometer.dead began, index y") in events(journal, "fault")
+    assert "y isolated; thermometer.dead" in dict(lane(journal, "thermometers")).values()
+
+
+def test_every_frame_is_in_one_burst_under_its_fate():
+    out = {"kind": "link.station_out", "at_s": 200, "duration_s": 100}
+    flown, journal = chronicled(400, out, tables=EARLY_PASS)
+
+    def count(words):
+        return sum(int(text.split()[0]) for _, text in events(journal, "frames") if words in text)
+
+    assert count("heard by Svalbard") == sum(flown.frames.heard) > 0
+    assert count("missed while Svalbard was out") == flown.frames.heard.count(0) > 0
+    assert events(journal, "frames")[0][0] == flown.frames.time_s[0]
+
+
+def test_other_software_has_its_output_its_misuses_and_its_failure_logged(tmp_path):
+    text = """
+def main(board):
+    board.clock.sleep(1.25)
+    print("hello")
+    board.flash.transfer(b"\\x02\\0\\0\\0\\0")
+    board.clock.sleep(1)
+    raise ValueError("oh")
+"""
+    flown, journal = chronicled(10, tables=with_software(tmp_path, text))
+    (violation,) = flown.bench.violations
+    assert events(journal, "violation") == [(violation.time_s, f"flash: {violation.message}")]
+    assert lane(journal, "flash")[-1] == (violation.time_s, "misused")
+    said, failed = events(journal, "software")
+    assert said == (pytest.approx(1.25), "hello")
+    assert failed[1].startswith("The software raised ValueError('oh')")
+
+
+def test_a_flood_of_output_is_counted_and_hides_nothing_else(tmp_path):
+    text = "def main(board):\n    for n in range(12_000): print(n)\n    board.clock.sleep(3)\n"
+    fault = {"kind": "gnss.dead", "at_s": 2}
+    _, journal = chronicled(5, fault, tables=with_software(tmp_path, text))
+    assert len(events(journal, "software")) + journal.left_out == 12_000
+    assert len(journal.events) <= MAX_EVENTS_OF_A_KIND + 2
+    assert events(journal, "fault") == [(2, "gnss.dead began")]
+
+
+def test_a_lane_that_is_cut_off_says_so():
+    journal = Journal()
+    changes = [Change(n, "gnss", str(n), "good") for n in range(2 * MAX_CHANGES_OF_A_PART)]
+    journal.extend(Journal([Event(0, "boot", "Boot 1")], changes))
+    assert len(journal.health) == MAX_CHANGES_OF_A_PART
+    assert journal.health[-1].state == "too many changes to show"
