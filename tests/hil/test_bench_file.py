@@ -1,3 +1,4 @@
+import random
 import re
 from datetime import UTC, datetime
 
@@ -74,8 +75,11 @@ def test_a_file_as_people_save_it_reads_the_same(load, saved):
             "[flash]\nbackend = 'emulate'",
             "flash.backend cannot be 'emulate'; did you mean emulated?",
         ),
-        ("[flight]\nsatellite_id = 512", "flight.satellite_id: Expected int <= 511"),
-        ("[flight]\nsatellite_id = '1'", "flight.satellite_id: Expected int, got str"),
+        (
+            "[flight]\nsatellite_id = 512",
+            "flight.satellite_id must be a whole number from 0 to 511, not 512",
+        ),
+        ("[flight]\nsatellite_id = '1'", 'not "1"; write 1, with no quotes'),
         ("[[faults]]\nkind = 'gnss.dead'\nat_s = 'soon'", "not a duration such as 90s"),
         ("[flight]\nstations = 'Svalbard'", "put it in square brackets"),
         ("[[satellite]]", "single square brackets"),
@@ -99,7 +103,10 @@ def test_a_file_as_people_save_it_reads_the_same(load, saved):
         ("[[faults]]\nkind = 'link.station_out'\nindex = 1", "must be from 0 to 0"),
         ("[[faults]]\nkind = 'adc.dead'\nper_day = 3", "needs a duration_s"),
         ("[flash]\nbackend='real'\n[[faults]]\nkind='flash.dead'", 'flash.backend = "emulated"'),
-        (b"[[stations]]\nname='Troms\xf8'\nlat_deg=1\nlon_deg=1", "save the file as UTF-8"),
+        ("[[stations]]\nname='Томск'".encode("cp1251"), "save the file as UTF-8"),
+        (random.Random(1).randbytes(2000), "it holds binary data"),
+        (b"\xff" * 2000, "it holds binary data"),
+        ("[[faults]]\nkind = 'qqqq'", "'femtosat faults' lists them"),
         ("#" * 1_000_001, "the limit for a bench file"),
     ],
     ids=lambda value: str(value)[:30],
@@ -109,6 +116,20 @@ def test_a_mistake_is_named_with_its_remedy(load, text, message):
         load(text)
     assert "bench.toml" in str(caught.value)
     assert len(str(caught.value).splitlines()) <= 2
+
+
+@pytest.mark.parametrize("name", ["Tromsø", "Jyväskylä \u2013 \u201cSüd\u201d", "Pääjärvi"])
+def test_windows_1252_reads_as_utf_8_does(load, name):
+    text = f"# 20 °C ±1 µm\n[[stations]]\nname = '{name}'\nlat_deg\xa0= 69.6\nlon_deg = 19"
+    assert load(text.encode("cp1252")) == load(text)
+    assert load(text.encode() + " # 19°".encode("cp1252")).stations[0].name == name
+
+
+def test_a_missing_file_suggests_its_neighbour(load, tmp_path):
+    load("")
+    for slip in "bench", "bnech.toml":
+        with pytest.raises(InputError, match=r"did you mean .*bench\.toml\?"):
+            load_bench(tmp_path / slip)
 
 
 def test_paths_are_relative_to_the_file(load, tmp_path):

@@ -143,6 +143,18 @@ def test_a_worker_without_femtosat_is_named(empty_cluster):
         list(run_jobs(square, [1], scheduler=empty_cluster.address))
 
 
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_lost_scheduler_prints_its_message_alone(empty_cluster, tmp_path, how):
+    empty_cluster.add_worker()
+    command = [sys.executable, "-m", "femtosat_tools", "campaign", "--runs", "500", "-o", "out"]
+    command += ["--scheduler", empty_cluster.address]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as campaign:
+        wait_for((tmp_path / "out" / "checkpoint").exists)
+        empty_cluster.scheduler.send_signal(how)
+        (message,) = campaign.stderr.read().splitlines()
+    assert message.startswith("femtosat campaign: lost the Dask scheduler")
+
+
 def test_losing_the_scheduler_is_an_error_and_not_a_hang(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster_jobs, "CONNECT_TIMEOUT_S", 3)
     results = run_jobs(dawdle, [(n, str(tmp_path)) for n in range(2)], scheduler=cluster.address)

@@ -44,6 +44,12 @@ def run_example_tests(folder):
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr
 
 
+def test_its_faults_are_listed_and_marked_until_it_is_fitted(femtosat):
+    fitted, spare = femtosat("faults", BENCH, "magnetometer"), femtosat("faults", "magnetometer")
+    assert fitted.startswith("magnetometer.") and "Not possible" not in fitted
+    assert spare.count("needs a [magnetometer] table") == fitted.count("magnetometer.") > 0
+
+
 @pytest.mark.slow
 def test_the_examples_own_tests_pass(femtosat):
     run_example_tests(EXAMPLE)

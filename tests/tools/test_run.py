@@ -102,7 +102,7 @@ def test_the_default_folder_is_a_new_one(tmp_path, monkeypatch):
     assert summary_in(tmp_path / "out" / "run-2")["acquired"] == 2
 
 
-@pytest.mark.parametrize("duration", ["0", "-5", "6 hours", "1e9", "121d", "nan"])
+@pytest.mark.parametrize("duration", ["0", "-5", "6 horses", "1e9", "121d", "nan"])
 def test_a_bad_duration_is_a_usage_error(duration, capsys):
     with pytest.raises(SystemExit) as caught:
         run(f"--duration={duration}")

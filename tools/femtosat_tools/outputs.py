@@ -68,21 +68,18 @@ def make_output_folder(path: Path, force: bool) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name to write to, which becomes `path` only if the block finishes."""
     if _is_stream(path):
-        yield path
+        with _naming(path, path):
+            yield path
         return
     target = _real(path)
     temporary = target.with_name(f".{target.name}.{os.getpid()}.part")
-    with all_or_none() as finished:
+    with all_or_none() as finished, _naming(path, temporary):
         try:
             yield temporary
-            finished[temporary] = target
-        except BaseException as error:
-            if isinstance(error, OSError) and (
-                error.filename == str(temporary) or (not error.filename and error.errno in _NO_ROOM)
-            ):
-                error.filename = str(path)
+        except BaseException:
             _remove(temporary)
             raise
+        finished[temporary] = target
 
 
 @contextlib.contextmanager
@@ -157,6 +154,16 @@ def write_whole(path: Path, contents: str | bytes) -> None:
     """All of it or none, so that a full disk leaves no file cut short."""
     with replacing(path) as temporary:
         temporary.write_bytes(contents.encode() if isinstance(contents, str) else contents)
+
+
+@contextlib.contextmanager
+def _naming(path: Path, written_as: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.filename == str(written_as) or (not error.filename and error.errno in _NO_ROOM):
+            error.filename = str(path)
+        raise
 
 
 def _set_aside(written: list[Path], error: BaseException) -> None:

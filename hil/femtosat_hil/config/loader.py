@@ -100,6 +100,10 @@ def _unit_hint(key: str, value: str) -> str:
     """For a number with something after it, as in `frequency_hz = 960 MHz`."""
     if re.fullmatch(r"-?[\d_]+(\.\d+)?", value):
         return ""
+    if re.fullmatch(r"\d{1,3}( \d{3})+", value):
+        return f"; write {value.replace(' ', '_')}"
+    if re.match(r"\d+[-/.]\d+[-/.]\d", value):
+        return "; write a date as 2027-03-21"
     if unit_of(key) in _TIME_UNITS_S:
         return "; put a duration in quotes"
     number = in_unit(value, unit_of(key))

@@ -29,9 +29,8 @@ def explain(error: msgspec.ValidationError, data: Any, kind: inspect.Type) -> st
         # A missing key, or the table's own `__post_init__`.
         message = message.replace("`", "").replace("Object missing required field", "missing key")
         return f"{key}: {message}" if key else message
-    unit = unit_of(key)
-    remedy = _remedy(value, kind, unit, usual)
-    return f"{key} must be {described(kind, unit)}, not {_shown(value)}{remedy}"
+    wanted, remedy = described(kind, unit_of(key)), _remedy(key, value, kind, usual)
+    return f"{key} must be {wanted}, not {_shown(value)}{remedy}"
 
 
 def described(kind: inspect.Type, unit: str) -> str:
@@ -111,25 +110,28 @@ def _inside(kind: inspect.Type, step: str | None) -> tuple[inspect.Type, Any] | 
     return None
 
 
-def _remedy(value: Any, kind: inspect.Type, unit: str, usual: float | None) -> str:
-    number = _option(kind, _NUMBERS)
+def _remedy(key: str, value: Any, kind: inspect.Type, usual: float | None) -> str:
+    number, unit = _option(kind, _NUMBERS), unit_of(key)
     if number and isinstance(value, str):
         meant = in_unit(value, unit)
         if meant is None or not range_of(number).holds(meant):
             return "; write a plain number, with no quotes or unit"
         return f"; write {readable(meant, '_')}, with no quotes or unit"
+    if number and "address" in key and type(value) is int and 0 < value < 100:
+        is_hex = range_of(number).holds(int(str(value), 16))
+        return f"; for hexadecimal write 0x{value}" if is_hex else ""
     if number and type(value) in (int, float) and abs(value) < 1e100:
         return likely_slip(value, unit, range_of(number), usual)
     if _option(kind, inspect.BoolType) and isinstance(value, str):
-        return "; write it in lower case, with no quotes"
+        return "; write true or false with no quotes"
     if _option(kind, inspect.DateTimeType):
         return "; write it as 2027-03-21T09:30:00Z"
     if _option(kind, inspect.DateType):
         return "; write it as 2027-03-21"
     if _option(kind, inspect.StructType) and isinstance(value, list):
         return "; its heading takes single square brackets"
-    if _option(kind, inspect.StrType) and isinstance(value, int | float | date):
-        return "; put it in quotes"
+    if _option(kind, inspect.StrType):
+        return "; put it in quotes" if isinstance(value, int | float | date) else ""
     if _option(kind, inspect.CollectionType | inspect.TupleType) and not isinstance(value, list):
         return "; put it in square brackets"
     return ""

@@ -1,6 +1,7 @@
 """Reads text as people really save it. Every file that users type comes in through here."""
 
 import codecs
+import difflib
 import re
 from pathlib import Path
 
@@ -66,10 +67,22 @@ def read_bytes(path: Path, what: str, max_bytes: int) -> bytes:
             is_too_large = path.stat().st_size > max_bytes  # A pipe has no size, and is read.
             data = b"" if is_too_large else file.read(max_bytes + 1)
     except OSError as error:
-        raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
+        hint = _near_name(path) if isinstance(error, FileNotFoundError) else ""
+        raise InputError(f"cannot read the {what} {path}: {error.strerror}{hint}") from None
     if is_too_large or len(data) > max_bytes:
         raise InputError(f"{path} is over {max_bytes:,} bytes, the limit for a {what}")
     return data
+
+
+def _near_name(missing: Path) -> str:
+    try:
+        files = [path for path in missing.parent.iterdir() if path.is_file()]
+    except OSError:
+        return ""
+    # Windows hides suffixes, so one may have been left out or added.
+    near = [path.name for path in files if path.stem == missing.name]
+    near = near or difflib.get_close_matches(missing.name, [path.name for path in files], 1, 0.85)
+    return f"; did you mean {missing.with_name(near[0])}?" if near else ""
 
 
 def _from_windows(run: re.Match[str]) -> str:

@@ -69,6 +69,8 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
+    if arguments[:1] == ["help"]:
+        arguments = [*arguments[1:], "--help"]
     # Our matrices are small, and OpenBLAS's idle threads spin. It reads this as numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if argv is None:

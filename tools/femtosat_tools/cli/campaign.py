@@ -13,12 +13,13 @@ from femtosat_tools.cli import EXIT_FAILED
 from femtosat_tools.cli.options import (
     add_bench,
     add_force,
+    add_job_arguments,
     add_software,
     bench_to_fly,
+    count,
     duration_s,
     whole_number,
 )
-from femtosat_tools.jobs import add_job_arguments
 from femtosat_tools.outputs import all_or_none, first_free_folder, make_output_folder, write_whole
 from femtosat_tools.progress import progress, span_text
 
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench(parser)
     add_software(parser)
     parser.add_argument(
-        "--runs", type=whole_number, default=20, metavar="N", help="how many (default: 20)"
+        "--runs", type=count(1, MAX_RUNS), default=20, metavar="N", help="how many (default: 20)"
     )
     parser.add_argument(
         "--duration",
@@ -71,8 +72,6 @@ def run(args: argparse.Namespace) -> int:
     from femtosat_tools.jobs import PortableBench, run_jobs
 
     duration = round(args.duration)
-    if not 1 <= args.runs <= MAX_RUNS:
-        raise InputError(f"--runs must be from 1 to {MAX_RUNS:,}")
     if duration < MIN_DURATION_S:
         raise InputError(f"a run needs {MIN_DURATION_S // 60}m or more, for faults and recovery")
     config = bench_to_fly(args)

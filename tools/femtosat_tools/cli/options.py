@@ -13,6 +13,8 @@ from femtosat_hil.config.units import Range, in_unit, likely_slip, number_text, 
 if TYPE_CHECKING:
     from femtosat_hil.bench_file.config import BenchConfig
 
+_MAX_WORKERS = 1024
+
 
 def time_s(text: str) -> float:
     """An argparse type for a time from the start, which may be zero."""
@@ -38,7 +40,7 @@ def duration_or_reentry(text: str) -> float | None:
 
 
 def number(unit: str = "", **limits: float) -> Callable[[str], float]:
-    """An argparse type. `limits` are the fields of a `Range`."""
+    """An argparse type. `limits` are the fields of a `Range`; with none, the command checks it."""
     return lambda text: _checked(text, float, unit, Range(**limits))
 
 
@@ -55,10 +57,13 @@ def _checked(text: str, kind: Callable[[str], float], unit: str, allowed: Range)
         value = kind(text)
     except ValueError:
         meant = in_unit(text, unit)
-        fits = meant is not None and allowed.holds(meant) and (kind is float or meant.is_integer())
-        remedy = f"; write {readable(meant or 0, '_')}" if fits else ""
+        if meant is not None and allowed.holds(meant) and (kind is float or meant.is_integer()):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a plain number; write {readable(meant, '_')}"
+            ) from None
+        remedy = "; write it with no comma" if "," in text else ""
     else:
-        if abs(value) < math.inf and allowed.holds(value):
+        if allowed == Range() or (abs(value) < math.inf and allowed.holds(value)):
             return value
         remedy = likely_slip(value, unit, allowed) if kind is float and math.isfinite(value) else ""
     wanted = number_text(kind is int, allowed, unit)
@@ -93,6 +98,20 @@ def add_software(
         metavar="NAME",
         help="FILE.py:FUNCTION, MODULE:FUNCTION, a script, a program or its command in quotes, "
         f"or serial:PORT (default: {default})",
+    )
+
+
+def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs",
+        type=count(1, _MAX_WORKERS),
+        metavar="N",
+        help="how many to fly at once (default: one for each core, or for each Dask worker)",
+    )
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="fly on the Dask cluster at this address, such as tcp://head:8786",
     )
 
 

@@ -33,6 +33,9 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = _NEGATIVE  # Its own takes -5e3 for a flag.
 
     def error(self, message: str) -> NoReturn:
+        if (commands := self._commands) and message.endswith(f"required: {commands.metavar}"):
+            choices = ", ".join(commands.choices or ())
+            message = f"name the {str(commands.metavar).lower()}: one of {choices}"
         self.exit(EXIT_USAGE, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
@@ -48,7 +51,8 @@ class Parser(argparse.ArgumentParser):
         with self._taking(flags, spellings) as moved:
             namespace, left_over = super().parse_known_args(words, namespace)
             for word in left_over:
-                self._place(word, namespace, moved)
+                self._place(word, words, namespace, moved)
+        self._check_bench(getattr(namespace, "bench", None))
         return namespace, []
 
     def _check_value(self, action: argparse.Action, value: Any) -> None:
@@ -119,7 +123,9 @@ class Parser(argparse.ArgumentParser):
             for action, (_, nargs) in moved.items():
                 action.option_strings, action.nargs = [], nargs
 
-    def _place(self, word: str, namespace: Any, moved: list[argparse.Action]) -> None:
+    def _place(
+        self, word: str, words: list[str], namespace: Any, moved: list[argparse.Action]
+    ) -> None:
         """argparse leaves over a positional that a flag has parted from the others."""
         for action in (one for one in self._actions if not one.option_strings):
             given: Any = getattr(namespace, action.dest, None)
@@ -130,9 +136,18 @@ class Parser(argparse.ArgumentParser):
         if moved:
             flag, what = moved[0].option_strings[0], moved[0].dest
             self.error(f"{word!r} and {flag} both name the {what}; give only one")
-        near = _nearest(word, [flag for flag in self._spellings() if flag.startswith("--")])
-        hint = f"; did you mean {near}?" if near else ""
-        self.error(f"{word!r} is one argument too many{hint}")
+        self.error(f"{word!r} is one argument too many{self._undashed(words)}")
+
+    def _undashed(self, words: list[str]) -> str:
+        """As in `femtosat run seed 3`."""
+        flags = [f"--{word}" for word in words if f"--{word}" in self._option_string_actions]
+        return f"; did you mean {flags[0]}?" if flags else ""
+
+    def _check_bench(self, bench: object) -> None:
+        """As in `femtosat run 6h`."""
+        takes_duration = "--duration" in self._option_string_actions
+        if takes_duration and not os.path.lexists(name := str(bench)) and _is_duration(name):
+            self.error(f"there is no bench file {name}; did you mean --duration {name}?")
 
     def _with_durations_joined(self, words: list[str]) -> list[str]:
         """`--duration 1h 30m` needs no quotes."""
@@ -147,13 +162,17 @@ class Parser(argparse.ArgumentParser):
 
 
 def _continues(duration: str, word: str) -> bool:
-    if not word or os.path.lexists(word):
+    # A bare number is joined too, so that it is refused as a duration and not as a file.
+    whole = f"{duration} {word}ms" if word.isdecimal() else f"{duration} {word}"
+    return bool(word) and not os.path.lexists(word) and _is_duration(whole)
+
+
+def _is_duration(text: str) -> bool:
+    try:
+        parse_duration_s(text)
+    except InputError:
         return False
-    with contextlib.suppress(InputError):
-        # A bare number is joined too, so that it is refused as a duration and not as a file.
-        parse_duration_s(f"{duration} {word}{'ms' * word.isdecimal()}")
-        return True
-    return False
+    return True
 
 
 def _nearest(word: str, known: Collection[str]) -> str | None:

@@ -11,6 +11,7 @@ from femtosat_tools.cli import EXIT_FAILED
 from femtosat_tools.cli.options import (
     add_bench,
     add_force,
+    add_job_arguments,
     add_seed,
     add_software,
     bench_to_fly,
@@ -18,7 +19,6 @@ from femtosat_tools.cli.options import (
     duration_or_reentry,
     number,
 )
-from femtosat_tools.jobs import add_job_arguments
 from femtosat_tools.outputs import check_output_folder, first_free_folder
 from femtosat_tools.progress import progress
 

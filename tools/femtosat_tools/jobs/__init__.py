@@ -1,6 +1,5 @@
 """Runs independent jobs on local processes or a Dask cluster, and resumes interrupted work."""
 
-import argparse
 import contextlib
 import os
 from collections.abc import Callable, Generator, Sequence
@@ -12,22 +11,6 @@ from femtosat_tools.jobs.portable import PortableBench as PortableBench
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-MAX_WORKERS = 1024
-
-
-def add_job_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--jobs",
-        type=_worker_count,
-        metavar="N",
-        help="how many to fly at once (default: one for each core, or for each Dask worker)",
-    )
-    parser.add_argument(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="fly on the Dask cluster at this address, such as tcp://head:8786",
-    )
 
 
 def run_jobs(
@@ -87,9 +70,3 @@ def _run(
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _worker_count(text: str) -> int:
-    if not text.strip().isdecimal() or not 1 <= int(text) <= MAX_WORKERS:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MAX_WORKERS}")
-    return int(text)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import pickle
 import sys
 import threading
@@ -34,7 +35,7 @@ def run_on_cluster(
     dask = _distributed()
     waiting, running = deque(to_do), dict[Any, int]()
     remote, build = _remote_entry(), build_id()
-    with _connect(address) as client:
+    with _quiet_client(), _connect(address) as client:
         finished = dask.as_completed(loop=client.loop)
         try:
             if not client.nthreads():
@@ -120,6 +121,17 @@ def _until_abandoned() -> Iterator[None]:
     finally:
         finished.set()
         watcher.join()
+
+
+@contextlib.contextmanager
+def _quiet_client() -> Iterator[None]:
+    """Dask logs a traceback for each failure that is reported here in plain words."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _connect(address: str) -> Any:

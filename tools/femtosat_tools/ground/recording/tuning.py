@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from femtosat_drivers.errors import InputError
+from femtosat_hil.config.units import Range, likely_slip
 
 BIT_RATE = 58_000.0
 SEARCH_HZ = 50_000.0
@@ -12,6 +13,8 @@ SEARCH_HZ = 50_000.0
 _BIT_RATES = 500, 500_000
 _INDICES = 0.3, 6
 _MAX_SAMPLE_RATE = 250e6
+_PLAUSIBLE_SAMPLE_RATE = 30e6
+"""So that 48,000, which is too few, is not taken for a number of kilohertz."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,14 @@ class Tuning:
             raise InputError(
                 f"a bit rate of {bit_rate:g} is outside the radio's range, "
                 f"{_BIT_RATES[0]} to {_BIT_RATES[1]:,} bit/s"
+                + likely_slip(bit_rate, "bit/s", Range(ge=_BIT_RATES[0], le=_BIT_RATES[1]))
             )
         low_hz, high_hz = (index * bit_rate / 2 for index in _INDICES)
         if not low_hz <= deviation_hz <= high_hz:
             raise InputError(
                 f"a deviation of {deviation_hz:g} Hz does not suit {bit_rate:,.0f} bit/s; "
                 f"give one from {low_hz:,.0f} to {high_hz:,.0f} Hz"
+                + likely_slip(deviation_hz, "Hz", Range(ge=low_hz, le=high_hz))
             )
         if sample_rate is not None and not 0 < sample_rate < math.inf:
             raise InputError(f"a sample rate must be a number above zero, not {sample_rate:g}")
@@ -61,6 +66,7 @@ class Tuning:
             raise InputError(
                 f"{name} has {sample_rate:,.10g} samples a second, too few for "
                 f"{self.bit_rate:,.0f} bit/s; it needs at least {least:,.0f}, or another --bit-rate"
+                + likely_slip(sample_rate, "Hz", Range(ge=least, le=_PLAUSIBLE_SAMPLE_RATE))
             )
         if sample_rate > _MAX_SAMPLE_RATE:
             raise InputError(
