@@ -104,6 +104,7 @@ def test_a_file_as_people_save_it_reads_the_same(load, saved):
         ("[[faults]]\nkind = 'adc.dead'\nper_day = 3", "needs a duration_s"),
         ("[flash]\nbackend='real'\n[[faults]]\nkind='flash.dead'", 'flash.backend = "emulated"'),
         ("[[stations]]\nname='Томск'".encode("cp1251"), "save the file as UTF-8"),
+        ("[[stations]]\nname='喀什站'".encode("gbk"), "save the file as UTF-8"),
         (random.Random(1).randbytes(2000), "it holds binary data"),
         (b"\xff" * 2000, "it holds binary data"),
         ("[[faults]]\nkind = 'qqqq'", "'femtosat faults' lists them"),

@@ -84,6 +84,15 @@ def test_a_stream_that_takes_nothing_does_not_stop_the_work(tmp_path, redirectio
     assert (tmp_path / "pi.toml").exists()
 
 
+@pytest.mark.slow
+def test_a_letter_that_the_terminal_lacks_is_escaped(tmp_path):
+    station = "[[stations]]\nname = 'Tromsø'\nlat_deg = 70\nlon_deg = 19"
+    (tmp_path / "b.toml").write_text(station, encoding="utf-8")
+    command = [*FEMTOSAT, "faults", tmp_path / "b.toml", "station_out"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"Troms\\xf8" in subprocess.check_output(command, env=ascii_only)
+
+
 def test_a_signal_delivered_twice_at_once_is_one_request(monkeypatch):
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     monkeypatch.setattr(progress.time, "monotonic", iter([5.0, 5.01, 6.0]).__next__)

@@ -15,8 +15,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
-_ANOTHER_ALPHABET = re.compile(b"[\xc0-\xff]{3}")
-"""Western words never have three accented letters in a row; Cyrillic and Greek ones do."""
+_ANOTHER_ALPHABET = re.compile("[\udca1-\udcff]{3}")
+"""Western text has no three accented letters or signs in a row; Cyrillic or Chinese text does."""
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE_CHARS = 4096
 
@@ -38,10 +38,11 @@ def decode_text(data: bytes) -> str:
     """Text with LF line ends. Bytes that are not UTF-8 are taken for Windows-1252, or become
     U+FFFD if they do not look like it."""
     encoding = detect_encoding(data)
-    if encoding.startswith("utf-8"):
-        text = _NOT_UTF_8.sub(_from_windows, data.decode(encoding, "surrogateescape"))
-    else:
-        text = data.decode(encoding, "replace")
+    text = data.decode(encoding, "replace")
+    if encoding.startswith("utf-8") and "\ufffd" in text:
+        escaped = data.decode(encoding, "surrogateescape")
+        if not _ANOTHER_ALPHABET.search(escaped):
+            text = _NOT_UTF_8.sub(_from_windows, escaped)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0")
 
@@ -86,5 +87,4 @@ def _near_name(missing: Path) -> str:
 
 
 def _from_windows(run: re.Match[str]) -> str:
-    data = run[0].encode("utf-8", "surrogateescape")
-    return data.decode("ascii" if _ANOTHER_ALPHABET.search(data) else "cp1252", "replace")
+    return run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

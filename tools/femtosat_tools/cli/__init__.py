@@ -19,7 +19,12 @@ from collections.abc import Sequence
 from femtosat_drivers.errors import FemtosatError, InputError
 from femtosat_tools.cli.parser import EXIT_USAGE as EXIT_USAGE
 from femtosat_tools.cli.parser import Parser
-from femtosat_tools.cli.streams import Dispensable, discard, replace_closed_streams
+from femtosat_tools.cli.streams import (
+    Dispensable,
+    discard,
+    escape_unprintable,
+    replace_closed_streams,
+)
 from femtosat_tools.outputs import explain_os_error
 
 COMMANDS = {
@@ -78,6 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if argv is None:
         replace_closed_streams()
+        escape_unprintable()
         # A kill or a closed terminal must unwind too, so that the radio is shut down.
         for name in ("SIGTERM", "SIGHUP"):
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:

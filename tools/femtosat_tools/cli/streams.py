@@ -1,5 +1,6 @@
 """Standard output and error that may be closed, or whose reader may leave."""
 
+import io
 import os
 import sys
 from typing import Any, TextIO
@@ -10,6 +11,12 @@ def replace_closed_streams() -> None:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
+
+
+def escape_unprintable() -> None:
+    """A station's name must not end a command whose terminal lacks one of its letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def discard(stream: TextIO) -> None:
