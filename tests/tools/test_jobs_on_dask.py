@@ -151,8 +151,9 @@ def test_a_lost_scheduler_prints_its_message_alone(empty_cluster, tmp_path, how)
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as campaign:
         wait_for((tmp_path / "out" / "checkpoint").exists)
         empty_cluster.scheduler.send_signal(how)
-        (message,) = campaign.stderr.read().splitlines()
-    assert message.startswith("femtosat campaign: lost the Dask scheduler")
+        message = campaign.stderr.read()
+    assert message.startswith("femtosat campaign: lost the Dask scheduler"), message
+    assert len(message.splitlines()) == 1, message
 
 
 def test_losing_the_scheduler_is_an_error_and_not_a_hang(cluster, tmp_path, monkeypatch):

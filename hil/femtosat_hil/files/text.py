@@ -14,8 +14,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_ASCII = re.compile(b"[\x80-\xff]+")
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
-_ANOTHER_ALPHABET = re.compile("[\udca1-\udcff]{3}")
+_ANOTHER_ALPHABET = re.compile(b"[\xa1-\xff]{3}")
 """Western text has no three accented letters or signs in a row; Cyrillic or Chinese text does."""
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE_CHARS = 4096
@@ -40,9 +41,9 @@ def decode_text(data: bytes) -> str:
     encoding = detect_encoding(data)
     text = data.decode(encoding, "replace")
     if encoding.startswith("utf-8") and "\ufffd" in text:
-        escaped = data.decode(encoding, "surrogateescape")
-        if not _ANOTHER_ALPHABET.search(escaped):
-            text = _NOT_UTF_8.sub(_from_windows, escaped)
+        runs = (run for run in _NOT_ASCII.findall(data) if _ANOTHER_ALPHABET.search(run))
+        if not any("\ufffd" in run.decode(errors="replace") for run in runs):
+            text = _NOT_UTF_8.sub(_from_windows, data.decode(encoding, "surrogateescape"))
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0")
 

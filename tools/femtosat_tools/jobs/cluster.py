@@ -126,12 +126,15 @@ def _until_abandoned() -> Iterator[None]:
 @contextlib.contextmanager
 def _quiet_client() -> Iterator[None]:
     """Dask logs a traceback for each failure that is reported here in plain words."""
-    logger = logging.getLogger("distributed.client")
-    was_disabled, logger.disabled = logger.disabled, True
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))  # Each has a level.
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.disabled = was_disabled
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _connect(address: str) -> Any:
