@@ -19,7 +19,12 @@ from collections.abc import Sequence
 from femtosat_drivers.errors import FemtosatError, InputError
 from femtosat_tools.cli.parser import EXIT_USAGE as EXIT_USAGE
 from femtosat_tools.cli.parser import Parser
-from femtosat_tools.cli.streams import Dispensable, discard, replace_closed_streams
+from femtosat_tools.cli.streams import (
+    Dispensable,
+    discard,
+    escape_unprintable,
+    replace_closed_streams,
+)
 from femtosat_tools.outputs import explain_os_error
 
 COMMANDS = {
@@ -69,6 +74,8 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
+    if arguments[:1] == ["help"]:
+        arguments = [*arguments[1:], "--help"]
     # Our matrices are small, and OpenBLAS's idle threads spin. It reads this as numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if argv is None:
@@ -76,6 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if argv is None:
         replace_closed_streams()
+        escape_unprintable()
         # A kill or a closed terminal must unwind too, so that the radio is shut down.
         for name in ("SIGTERM", "SIGHUP"):
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
