@@ -7,6 +7,7 @@ import importlib
 import inspect
 import itertools
 import re
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from femtosat_hil.faults.listing import Listed, listed
 from femtosat_tools.cli import COMMANDS, build_parser
 
 ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 PAGE = ROOT / "docs" / "reference.md"
 FAULT_KINDS = listed(Catalogue(BenchConfig(), BenchConfig().devices))
 # Bench has further attributes, which its neighbours in the package use.
@@ -57,6 +59,7 @@ MEMBERS = {
 }
 
 INTERNAL = ("extend", "describe", "count_records", "why_nothing", "CALLS")
+INTERNAL += ("note_account", "note_out_of_sequence", "wedged")
 RESULTS = ("Decoded", "Coverage", "Gap", "Summary", "Fix", "PartInfo", "SoftwareVersion")
 RESULTS += ("Checkout", "Surroundings", "Result", "Device")
 """Returned by femtosat, and not for users to construct."""
@@ -64,8 +67,8 @@ RESULTS += ("Checkout", "Surroundings", "Result", "Device")
 INTRO = """\
 # Reference
 
-Everything on this page keeps working in later releases. Any other name is internal, even without
-an underscore. The page is written by `docs/make_reference.py`.
+This is release {version}. Everything on this page keeps working in later releases. Any other name
+is internal, even without an underscore. The page is written by `docs/make_reference.py`.
 
 - [Commands](#commands)
 - [Bench file](#bench-file)
@@ -118,9 +121,21 @@ FORMATS = """\
 | Flash images | 1 | The same, in each page | [Flash log](flash-layout.md) |
 | Traces | 1 | The file's header | [Traces](traces.md) |
 | The board link | 1 | Its HELLO request | [Board link](board-link.md) |
-| Bench files | 1 | `version`; 1 if it is absent | This page |
+| Bench files, including `live.toml` | 1 | `version`; 1 if it is absent | This page |
 | Calibration files | 1 | `version` | [Accelerometers](devices/accelerometers.md) |
 | `summary.json` and other JSON results | 1 | `version` | Each command's page |
+
+### Upgrading from 1.0
+
+Programs and stored files from release 1.0 work unchanged. These results differ:
+
+- A campaign's seed draws other faults. A bench file saved from a 1.0 campaign keeps its own.
+- A 1.0 trace of a flight with faults still prints, but may diverge on replay, because the flight
+  software now has more defences.
+- Air density is corrected below 130 km (200 km if Ap is over 50), and with a space-weather file.
+- `density accel` allows for wind and temperature gradients, so it stops lower. `--wind 0
+  --gradient 0` gives the old reach.
+- A report needs JavaScript for its plots.
 """
 
 
@@ -206,7 +221,7 @@ def surface() -> set[str]:
 
 
 def page() -> str:
-    lines = [INTRO, "## Commands", "", COMMANDS_INTRO]
+    lines = [INTRO.format(version=PROJECT["version"]), "## Commands", "", COMMANDS_INTRO]
     for words, summary, arguments in commands():
         lines += [f"### `{words}`", "", f"{summary[0].upper()}{summary[1:]}.", ""]
         lines += _table(("Argument", "Meaning"), map(_argument_row, arguments))

@@ -31,6 +31,7 @@ def fly_the_demo(folder, requirement):
     subprocess.run([folder / "venv/bin/pip", "install", "-q", requirement], check=True)
     for arguments in (
         ["run", "--out", "demo"],
+        ["run", "--live", "--kiss-port", "0", "--duration", "1"],
         ["init"],
         ["decode", "demo/flash.bin", "-o", "a.csv"],
     ):

@@ -90,8 +90,8 @@ def run(args: argparse.Namespace) -> int:
         flown = flown.tracked()
     recorder.write(flown, meta, data)
     print(
-        f"{meta}: {flown.duration_s:,.1f} s at {flown.station.name}, with {len(flown.frames):,} "
-        f"frames, at {recorder.sample_rate:,.10g} samples a second",
+        f"{meta}: {flown.duration_s:,.1f} s at {flown.station.name}, "
+        f"at {recorder.sample_rate:,.10g} samples a second; frames: {len(flown.frames):,}",
         file=sys.stderr,
     )
     return 0

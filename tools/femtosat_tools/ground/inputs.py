@@ -14,7 +14,8 @@ from femtosat_tools.ground import binary
 from femtosat_tools.ground.account import Account, Reader
 from femtosat_tools.ground.chunks import CHUNK_BYTES, peek
 from femtosat_tools.ground.frames import Frames
-from femtosat_tools.ground.logs import is_dated, looks_like_text, read_log, shows_frames
+from femtosat_tools.ground.logs.lines import is_dated, looks_like_text
+from femtosat_tools.ground.logs.reader import read_log, shows_frames
 from femtosat_tools.ground.pcap import is_pcap, read_pcap
 from femtosat_tools.ground.recording import intake
 from femtosat_tools.ground.symbols import read_bits, read_floats, symbol_form
