@@ -18,13 +18,6 @@ _FLAGS = (
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 )
 _TIMEOUT_S = 60
-_INKED_SHARES = """[...document.images].map(image => {
-    if (!image.naturalWidth) return 0;
-    const context = new OffscreenCanvas(300, 200).getContext("2d");
-    context.drawImage(image, 0, 0, 300, 200);
-    const pixels = new Uint32Array(context.getImageData(0, 0, 300, 200).data.buffer);
-    return pixels.filter(pixel => pixel && pixel != 0xffffffff).length / pixels.length;
-})"""
 
 
 @contextlib.contextmanager
@@ -85,10 +78,6 @@ class Browser:
             *(entry["text"] for entry in logged if entry["level"] == "error"),
             *(str(call["args"]) for call in printed if call["type"] == "error"),
         ]
-
-    def inked_shares(self):
-        """For each image, the share of its pixels that are not blank."""
-        return self.evaluate(_INKED_SHARES)
 
     def evaluate(self, script):
         """The script's value, once any promise has settled."""

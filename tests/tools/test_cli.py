@@ -25,7 +25,7 @@ def test_help_imports_nothing_heavy():
     code = (
         "import sys; from femtosat_tools.cli import build_parser;"
         "build_parser(None).format_help();"
-        "print(*{'numpy', 'polars', 'brahe', 'matplotlib', 'rich'} & set(sys.modules))"
+        "print(*{'numpy', 'polars', 'brahe', 'plotly', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 

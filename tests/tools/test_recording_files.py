@@ -261,5 +261,7 @@ def test_the_report_draws_and_fits_a_phone(tmp_path):
             assert browser.open(tmp_path / "report.html", width_px) == [
                 (tmp_path / "report.html").as_uri()
             ]
-            assert browser.inked_shares()[0] > 0.4  # The waterfall.
+            browser.show_all()
+            browser.wait_for("!!document.querySelector('.heatmaplayer image')")  # The waterfall.
+            assert browser.errors() == []
             assert browser.evaluate("document.documentElement.scrollWidth") <= width_px

@@ -1,56 +1,49 @@
-import base64
 import copy
 import dataclasses
-import html
+import io
 import re
 import tempfile
 from pathlib import Path
-from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from PIL import Image
 
 import captures
 from browser import chromium
+from femtosat_drivers.board import ResetCause
 from femtosat_hil import Bench, load_bench
 from femtosat_hil.config.mission import Atmosphere
 from femtosat_tools import decode
 from femtosat_tools.cli import main
-from femtosat_tools.report import decode_report, density, ground_track, retrieval
+from femtosat_tools.journal.entries import Change, Event, Journal
+from femtosat_tools.report import decode_report, density, ground_track, measurements, retrieval
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.run_data import measured
 from femtosat_tools.report.run_report import run_report
-from femtosat_tools.report.series import TimeAxis, Trace
+from femtosat_tools.report.series import Chart, Series, TimeAxis, Trace
+from femtosat_tools.report.timeline import BLANK, Lane
 from femtosat_tools.runs.flying import Ending, fly
 from femtosat_tools.runs.summary import summarise
 from flight_rig import flown
+from reports import changes_in, markup_of, names_in, plots_in, text_of
 
 pytestmark = pytest.mark.xdist_group("report")
 
-AWKWARD = '_$x^{$ <script>&"南極\x01'
+AWKWARD = '<script></script><b>x</b><a href="//x">%{y}&amp;南極\x01'
 SHOWN = AWKWARD.replace("\x01", "\ufffd")
+JOURNAL = Journal(
+    [Event(0, "boot", "power on"), Event(850, "fault", AWKWARD, "bad")],
+    [Change(0, "gnss", "ok", "good"), Change(850, "gnss", AWKWARD, "bad")],
+    left_out=7,
+)
 
 
-def text_of(page):
-    """What a reader sees outside the pictures."""
-    body = page.partition("<body>")[2]
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
-
-
-def plots_in(page):
-    """The words in each picture, by its title."""
-    found = re.findall(r'<h3>([^<]*)</h3><div class="scroll"><img [^>]*base64,([^"]*)', page)
-    return {
-        title: {text.strip() for text in ElementTree.fromstring(base64.b64decode(svg)).itertext()}
-        for title, svg in found
-    }
-
-
-def report_of(result, downlink=b""):
+def report_of(result, downlink=b"", *journal):
     decoded = decode(downlink)
-    return run_report(result, summarise(result), decoded.records, decoded.housekeeping).html()
+    tables = decoded.records, decoded.housekeeping
+    return run_report(result, summarise(result), *tables, *journal).html()
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +63,7 @@ def low_flight():
 
 @pytest.fixture(scope="module")
 def low_report(low_flight):
-    return report_of(*low_flight)
+    return report_of(*low_flight, JOURNAL)
 
 
 @pytest.fixture(scope="module")
@@ -87,57 +80,107 @@ class TestPage:
         page.paragraph(AWKWARD)
         page.note(AWKWARD, AWKWARD)
         page.table(AWKWARD, [AWKWARD], [[AWKWARD]], caption=AWKWARD)
-        with page.plot("Plot", alt=AWKWARD) as axes:
-            axes.set_xlabel(AWKWARD)
-        assert "<script" not in page.html()
-        assert text_of(page.html()).count(SHOWN) == 15
-        assert SHOWN in plots_in(page.html())["Plot"]
-
-    def test_a_users_matplotlibrc_changes_nothing_and_is_left_alone(self):
-        def drawn():
-            page = Page("title")
-            with page.plot("Plot", alt="a line") as axes:
-                axes.semilogy([1e-12, 1e-7])
-            return page.html()
-
-        with matplotlib.rc_context({"text.usetex": True, "lines.linestyle": ":"}):
-            page = drawn()
-            assert matplotlib.rcParams["text.usetex"]
-        assert page == drawn()
-        assert "10⁻¹⁰" in plots_in(page)["Plot"]
+        with page.along(TimeAxis(1, AWKWARD)):
+            series = Series(AWKWARD + "\udc80", "red", np.ones(1), np.ones(1))
+            page.chart("Plot", Chart([series], "K", 0), alt=AWKWARD)
+        assert not re.search("<script|<b>|<a ", markup_of(page.html()))
+        assert page.html().count("</script>") == 3
+        assert text_of(page.html()).count(SHOWN) == 17
+        assert names_in(plots_in(page.html())["Plot"]) == {SHOWN + "\ufffd"}
 
 
 class TestThinning:
-    def test_a_lone_spike_survives_and_a_gap_stays_empty(self):
-        times_s, values = np.arange(1, 480_001.0), np.zeros(480_000)
-        values[[1000, 400_000]] = 7, -3
-        values[120_000:240_000] = np.nan
-        bins = TimeAxis(480_000, "").binned(times_s, values)
-        assert (np.nanmax(bins.high), np.nanmin(bins.low), len(bins.low)) == (7, -3, 400)
-        assert np.array_equal(np.flatnonzero(np.isnan(bins.mean)), np.arange(100, 200))
+    @pytest.fixture(autouse=True)
+    def with_little_room(self, monkeypatch):
+        self.limit = len(Page("title").html().encode()) + 20_000
+        monkeypatch.setattr("femtosat_tools.report.page.MAX_BYTES", self.limit)
 
-    def test_one_second_an_instant_and_a_span_each_leave_a_mark(self):
-        starts_s, ends_s = np.array([[999, 1000], [5500, 5500], [7000, 9000]], float).T
-        spans_s = TimeAxis(10_000, "").covered(starts_s, ends_s, 10)
-        assert spans_s.tolist() == [[0, 1000], [5000, 6000], [7000, 9000]]
+    def fitted(self, page):
+        written = page.html()
+        assert len(written.encode()) <= self.limit
+        return plots_in(written), text_of(written)
+
+    def test_a_lone_spike_survives_a_gap_stays_empty_and_a_small_chart_stays_whole(self):
+        times_s, values = np.arange(1, 48_001.0), np.random.default_rng(0).normal(size=48_000)
+        values[[1000, 40_000]] = 70, -30
+        values[12_000:24_000] = np.nan
+        page = Page("title")
+        for title, end in (("Large", None), ("Small", 500)):
+            series = Series("", "red", times_s[:end], values[:end], gap_s=1.5)
+            page.chart(title, Chart([series], "K", 3), alt="")
+        plots, text = self.fitted(page)
+        (large,), (small,) = plots["Large"]["series"], plots["Small"]["series"]
+        assert large["t"][[large["y"].argmax(), large["y"].argmin()]].tolist() == [1001, 40_001]
+        assert np.sum(np.diff(large["t"]) > large["gap"]) == 1
+        assert len(small["t"]) == 500 and text.count("keeps only its two extremes") == 1
+
+    def test_one_bad_second_survives_among_endless_changes(self):
+        codes = np.random.default_rng(0).integers(2, size=90_000)
+        codes[54_321] = 2
+        states = [("on", "good"), ("off", "plain"), ("dead", "bad")]
+        page = Page("title")
+        page.lanes("Lanes", [Lane.of_seconds("x", states, np.arange(1, 90_001.0), codes, BLANK)])
+        plots, text = self.fitted(page)
+        assert (54_321, "dead") in changes_in(plots["Lanes"], "x") and "worst and last" in text
+
+    def test_a_flood_of_events_leaves_the_rare_and_the_bad_and_is_counted(self):
+        noise = np.random.default_rng(0)
+        flood = [Event(n, "software", noise.bytes(20).hex()) for n in range(5000)]
+        rare = [Event(5000, "software", "oops", "bad"), Event(5001, "boot", "watchdog")]
+        page = Page("title")
+        page.journal(Journal([*flood, *rare], left_out=3))
+        plots, text = self.fitted(page)
+        events = plots["Events"]["events"]
+        assert events[-2:] == [list(event) for event in rare]
+        assert f"too many of their kind: {5005 - len(events):,}." in text
 
 
 class TestRun:
     def test_the_verdict_and_accounting_come_before_every_plot(self, low_flight, low_report):
         account = low_flight[0].account
-        top = text_of(low_report.partition("<img")[0])
+        top = text_of(low_report.partition("<section")[0])
         assert "Passed" in top and "Every device was emulated" in top
         assert f"Delivered, bit for bit {account.delivered} " in top
         assert f"Lost: power cut {account.lost['power cut']} " in top
         plots = plots_in(low_report)
         assert list(plots) == [
-            *("Altitude", "Acceleration", "Temperature", "Ground track", "Link margin"),
-            *("Flash fill", "Battery", "Timeline", "Density against altitude"),
-            "Residual from NRLMSISE-00",
+            *("Altitude", "Acceleration", "Temperature", "Link margin", "Flash fill", "Battery"),
+            *("Records and passes", "Device health", "Events", "Ground track"),
+            *("Density against altitude", "Difference from the NRLMSISE-00 model"),
         ]
-        assert {"received", "only on board", "truth"} <= plots["Acceleration"]
-        assert {SHOWN, "pass"} <= plots["Ground track"]
-        assert {"power.cut", "lost: power cut", "station in view"} <= plots["Timeline"]
+        assert {"received", "only on board", "truth"} <= names_in(plots["Acceleration"])
+        assert {"station", "pass"} <= names_in(plots["Ground track"])
+        assert f"pass over {SHOWN}" in names_in(plots["Records and passes"])
+        fates = changes_in(plots["Records and passes"], "what became of each second")
+        assert fates[0] == (0, "delivered") and fates[-1] == (950, "")
+        assert any(848 <= at_s <= 850 and fate == "lost: power cut" for at_s, fate in fates)
+        assert "too many of their kind: 7." in text_of(low_report)
+
+    def test_the_same_flight_gives_the_same_file(self, on_a_table):
+        assert report_of(on_a_table) == report_of(flown(10, world="table"))
+
+    def test_every_second_is_in_the_file(self, low_flight, low_report):
+        received = plots_in(low_report)["Acceleration"]["series"][0]
+        accel_m_s2 = decode(low_flight[1]).records["accel_m_s2"]
+        np.testing.assert_allclose(received["y"], accel_m_s2[np.isfinite(accel_m_s2)], atol=1e-9)
+
+    def test_the_floor_is_what_the_sensors_read_with_almost_no_drag(self):
+        result = flown(300, orbit={"semi_major_axis_m": 6_900_000})
+        page = report_of(result)
+        plot = plots_in(page)["Acceleration"]
+        read_m_s2 = np.sqrt(np.mean(plot["series"][0]["y"] ** 2))
+        assert plot["limits"][0]["value"] == pytest.approx(read_m_s2, rel=0.1)
+        assert "For 100 % of the flight the true drag was under half" in text_of(page)
+
+    def test_a_truth_far_beyond_the_readings_is_named_and_does_not_set_the_scale(self):
+        def trace(*temps_k):
+            return Trace("", "red", {"time_s": np.arange(2.0), "temp_k": np.array(temps_k)})
+
+        page, ranges_k = Page("title"), {"flash": (233, 358), "shield": (100, 2000)}
+        measurements.temperature(page, [trace(290.0, 300)], trace(290.0, 1200), ranges_k)
+        text, plot = text_of(page.html()), plots_in(page.html())["Temperature"]
+        assert "from 290 to 1,200 K. That is outside the limits of flash. Only 233 to 358" in text
+        assert [series["backdrop"] for series in plot["series"]] == [True, False]
 
     def test_what_is_drawn_as_received_is_what_the_decoder_gives(self, low_flight):
         result, downlink = low_flight
@@ -154,10 +197,9 @@ class TestRun:
         assert float(median) == pytest.approx(50, abs=8)
 
     def test_both_methods_are_shown_against_the_truth(self, low_report):
-        assert {"positions", "acceleration", "truth"} <= plots_in(low_report)[
-            "Residual from NRLMSISE-00"
-        ]
-        scores = dict(re.findall(r"Rows from (\w+) miss the truth by (\S+) %", text_of(low_report)))
+        plot = plots_in(low_report)["Difference from the NRLMSISE-00 model"]
+        assert names_in(plot) == {"positions", "acceleration", "truth"}
+        scores = dict(re.findall(r"from (\w+) miss the truth by (\S+) %", text_of(low_report)))
         assert scores.keys() == {"positions", "acceleration"}
         assert all(0 < float(percent) < 10 for percent in scores.values())
 
@@ -196,8 +238,8 @@ class TestRun:
         assert "Real: thermometers, radio. Emulated: accelerometers, gnss, flash." in text
         assert "only 'femtosat listen' can tell" in text and "Nothing reached" not in text
         assert "beyond the full scale" in text and "lay on a table" in text
-        assert "truth" in plots["Altitude"] - plots["Temperature"]
-        assert list(plots) == ["Altitude", "Temperature", "Flash fill", "Timeline"]
+        assert "truth" in names_in(plots["Altitude"]) - names_in(plots["Temperature"])
+        assert list(plots) == ["Altitude", "Temperature", "Flash fill", "Records and passes"]
 
     def test_a_failed_and_interrupted_run_with_no_gnss_says_all_three(self):
         result = flown(30, {"kind": "gnss.dead"}, stations=[])
@@ -207,7 +249,7 @@ class TestRun:
         assert "Failed 2 decoded records differ" in text and "Passed" not in text
         assert "was interrupted" in text and "Nothing reached the ground: the bench has no" in text
         assert "No record has a usable position" in text
-        assert "only on board" in plots_in(page)["Acceleration"]
+        assert "only on board" in names_in(plots_in(page)["Acceleration"])
 
     def test_a_run_stopped_at_once_is_not_called_a_pass(self):
         with Bench(load_bench(world="table")) as bench, tempfile.TemporaryFile() as file:
@@ -215,17 +257,17 @@ class TestRun:
         assert "Nothing to judge" in text_of(report_of(result))
 
     def test_land_is_where_it_belongs_and_the_map_can_do_without(self, monkeypatch):
-        land = ground_track.land_map()
+        land = np.asarray(Image.open(io.BytesIO(ground_track.land_map())))
 
         def is_land(lat_deg, lon_deg):
-            return land[3 * (90 - lat_deg), 3 * (180 + lon_deg), 0] < 255
+            return land[6 * (90 - lat_deg), 6 * (180 + lon_deg)]
 
         assert is_land(23, 10) and is_land(-5, -60) and is_land(-80, 0)
         assert not is_land(0, -140) and not is_land(-30, 80) and not is_land(88, 0)
         monkeypatch.setattr(ground_track, "land_map", lambda: None)
         page, track = Page("title"), dict.fromkeys(("time_s", "lat_deg", "lon_deg"), np.arange(9.0))
         ground_track.ground_track(page, TimeAxis(9, ""), [Trace("track", "red", track)])
-        assert "track" in plots_in(page.html())["Ground track"]
+        assert "track" in names_in(plots_in(page.html())["Ground track"])
         assert "NASA" not in text_of(page.html())
 
 
@@ -250,18 +292,44 @@ class TestDecode:
         assert "Decoded 91 records Seconds missing between records: 13." in text
         assert " 1 2027-03-21 00:00:00 UTC 2027-03-21 00:00:12 UTC 13 0 0 0 " in text
         assert "the 2 satellites with the most" in text and "first 30 records" in text
-        assert {word for word in plots["Altitude"] if "sat" in word} == {
-            "satellite 2",
-            "satellite 5",
-        }
-        assert "satellite 5: gap" in plots["Timeline"]
+        assert names_in(plots["Altitude"]) == {"satellite 2", "satellite 5"}
+        assert changes_in(plots["Records and gaps"], "satellite 5: records") == [
+            *((0, "received"), (13, "gap"), (26, "received"), (43, ""))
+        ]
         assert len(capsys.readouterr().out.splitlines()) == 92
 
     def test_records_with_no_date_are_laid_out_boot_after_boot(self):
         boots = [[captures.since_boot(n, boot) for n in range(1, 14)] for boot in (1, 2, 3)]
         page = self.report([captures.packet_of(records) for records in boots])
-        words = plots_in(page)["Temperature"]
-        assert {"seconds since boot, with boots laid end to end", "35"} <= words
+        assert "Times count from the first boot, with boots laid end to end" in text_of(page)
+        assert plots_in(page)["Temperature"]["series"][0]["t"].tolist() == [*range(1, 40)]
+
+    def test_housekeeping_becomes_a_journal_that_claims_nothing_across_a_silence(self):
+        def beacon(after_s, uptime_s, **status):
+            return captures.housekeeping(
+                captures.START_GPS_S + after_s, uptime=100 * uptime_s, **status
+            )
+
+        plots = plots_in(
+            self.report(
+                [
+                    beacon(0, 7201, boot_count=1),
+                    beacon(600, 7801, boot_count=1, gnss_state=2, log_position=50),
+                    beacon(
+                        9000, 100, boot_count=2, reset_cause=ResetCause.WATCHDOG, log_position=900
+                    ),
+                ]
+            )
+        )
+        assert changes_in(plots["Device health"], "gnss") == [
+            *((1, "ok"), (601, "isolated"), (2401, ""), (9001, "ok"), (10_801, ""))
+        ]
+        assert [event for event in plots["Events"]["events"] if event[1] != "mode"] == [
+            [0, "boot", "boot 1, caused by power on, came 2 h before these records", "plain"],
+            [601, "device", "gnss is now “isolated”", "bad"],
+            [8901, "boot", "boot 2, caused by watchdog", "warning"],
+            [9001, "device", "gnss is now “ok”", "good"],
+        ]
 
     @pytest.mark.parametrize(
         ("arguments", "name"),
@@ -293,15 +361,93 @@ class TestDecode:
         assert Path("report.html").read_text() == "precious"
 
 
-def test_in_a_browser_it_draws_everything_asks_for_nothing_and_fits_a_phone(low_report, tmp_path):
-    path, broken = tmp_path / "report.html", tmp_path / "broken.html"
-    path.write_text(low_report, encoding="utf-8")
-    broken.write_text('<img src="absent.png">')
+@pytest.fixture(scope="class")
+def running():
     with chromium() as browser:
-        assert browser.open(broken)[1].endswith("absent.png") and browser.inked_shares() == [0]
-        assert browser.open(path, width_px=360) == [path.as_uri()]
-        shares = browser.inked_shares()
-        assert len(shares) == 10 and min(shares) > 0.02
-        assert browser.evaluate("[...document.images].every(image => image.alt.length > 20)")
+        yield browser
+
+
+class TestInABrowser:
+    ALTITUDE, TEMPERATURE = (f"section figure:nth-of-type({n})" for n in (1, 3))
+    RANGES = "[...document.querySelectorAll('.timed .canvas')].map(one => one.layout.xaxis.range)"
+
+    @pytest.fixture
+    def path(self, low_report, tmp_path):
+        (tmp_path / "report.html").write_text(low_report, encoding="utf-8")
+        return tmp_path / "report.html"
+
+    @pytest.fixture
+    def browser(self, running, path):
+        running.open(path)
+        running.wait_for(
+            "!document.querySelector('[data-spec]') && !!document.querySelector('.log')"
+        )
+        yield running
+        assert running.errors() == []
+        assert running.requests() == [path.as_uri()]
+
+    def test_a_plot_is_drawn_once_it_is_in_view(self, browser):
+        browser.place(self.ALTITUDE)
+        assert browser.wait_for(f"!!document.querySelector('{self.ALTITUDE} .js-line')")
+        assert not browser.evaluate("!!document.querySelector('main > figure svg')")
+
+    @pytest.mark.slow
+    def test_a_drag_zooms_every_plot_and_the_log_and_a_button_undoes_it(self, browser):
+        browser.show_all()
+        whole = browser.evaluate(self.RANGES)
+        assert whole == [[0, 950]] * 8
+        browser.drag(f"{self.ALTITUDE} .frame", 0.3, 0.4)
+        (start, end), *others = browser.evaluate(self.RANGES)
+        assert 150 < start < end < 350 and others == [[start, end]] * 7
+        drawn = f"document.querySelector('{self.TEMPERATURE} .canvas').data.at(-1).x"
+        assert np.diff(browser.evaluate(drawn)[:-1]) == pytest.approx(1, abs=0.01)
+        assert "No events in the zoomed range" in browser.evaluate("document.body.innerText")
+        browser.click(".axis-controls button:last-child")
+        assert browser.evaluate(self.RANGES) == whole
+
+    @pytest.mark.slow
+    def test_pointing_gives_a_records_time_and_value(self, browser, low_flight):
+        browser.hover(f"{self.TEMPERATURE} .frame", 0.3)
+        tip = browser.evaluate(f"document.querySelector('{self.TEMPERATURE} .tooltip').innerText")
+        utc, temp_k = re.search(
+            r"2027-03-21 (\d\d:\d\d:\d\d).*received: (\S+) K", tip, re.S
+        ).groups()
+        records = decode(low_flight[1]).records
+        after_s = records["gps_time_s"] - low_flight[0].bench.world.start_gps_s
+        (row,) = np.flatnonzero(after_s.round() == 60 * int(utc[3:5]) + int(utc[6:]))
+        assert float(temp_k) == pytest.approx(records["temp_k"][row], abs=1e-6)
+
+    @pytest.mark.slow
+    def test_a_station_named_like_markup_stays_text(self, browser):
+        browser.show_all()
+        browser.hover("main > figure.wide .scatterlayer .trace:last-child .point", down=0.9)
+        for selector in ("td", ".log td", ".annotation", ".hovertext tspan"):
+            shown = f"[...document.querySelectorAll('{selector}')].map(one => one.textContent)"
+            assert SHOWN in browser.evaluate(shown)
+        assert (
+            browser.evaluate("document.querySelectorAll('main :is(a, script, .modebar)').length")
+            == 0
+        )
+
+    @pytest.mark.slow
+    def test_on_a_phone_everything_is_drawn_described_and_fits(self, browser, path):
+        browser.open(path, 360, touch=True)
+        browser.wait_for("!!document.querySelector('.log')")
+        browser.swipe("main > figure.wide .frame", down_px=100)
+        scrolled = browser.evaluate("scrollY")
+        assert browser.place("main > figure.wide .frame") and browser.evaluate("scrollY") > scrolled
+        browser.show_all()
+        canvases = "[...document.querySelectorAll('.canvas')]"
+        drawn = "one.querySelector('.trace path') && one.ariaLabel.length > 20"
+        assert browser.evaluate(f"{canvases}.filter(one => {drawn}).length") == 11
         assert browser.evaluate("document.documentElement.scrollWidth") <= 360
-        assert SHOWN in browser.evaluate("document.body.innerText")
+        boxes = "[...document.querySelectorAll('figure, .rows')]"
+        assert browser.evaluate(f"{boxes}.every(one => one.scrollWidth <= one.clientWidth)")
+
+    @pytest.mark.slow
+    def test_the_policy_stops_a_script_or_a_request_that_is_not_ours(self, running, path):
+        intruders = "<script>window.ran = 1</script><img src='absent.png'><main>"
+        path.write_text(path.read_text("utf-8").replace("<main>", intruders, 1), "utf-8")
+        running.open(path)
+        assert running.evaluate("window.ran") is None
+        assert sum("Content Security Policy" in error for error in running.errors()) == 2

@@ -21,6 +21,7 @@ from femtosat_tools.swarm.plan import FREE_FOR_ALL, Plan, choose_access
 from femtosat_tools.swarm.solo import ARRIVAL, TRACK_COLUMNS, Solo, Tally, fly_solo, sample_track
 from femtosat_tools.swarm.spool import Spool
 from femtosat_tools.swarm.survey import Survey
+from reports import markup_of, plots_in, text_of
 
 NEAR_THE_POLE = """
 [orbit]
@@ -209,8 +210,17 @@ def test_the_density_map_is_of_the_air_that_was_flown_through(flown):
 
 def test_the_report_has_its_plots_and_keeps_names_as_text(flown):
     page = (flown / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 4
-    assert "&lt;b&gt;Pole" in page and "<b>" not in page
+    assert len(plots_in(page)) == 4
+    assert "&lt;b&gt;Pole" in page and "<b>" not in markup_of(page)
+
+
+def test_the_report_says_why_a_plot_would_be_empty(tmp_path):
+    options = ["--satellites", "1", "--planes", "1", "--duration", "20", "--jobs", "1"]
+    assert main(["swarm", *options, "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not plots_in(page)
+    assert text_of(page).count("a longer flight may reach a pass") == 2
+    assert "No plane has more than one satellite" in text_of(page)
 
 
 def test_an_interrupted_swarm_resumes_to_the_same_bytes(flown, tmp_path, monkeypatch, capsys):

@@ -15,13 +15,15 @@ from femtosat_tools.ground.arrays import Array, Columns, run_starts, runs
 from femtosat_tools.ground.decoder import Tables
 from femtosat_tools.ground.summary import Summary
 from femtosat_tools.report import measurements
+from femtosat_tools.report.decode_journal import STALE_S, decode_journal
 from femtosat_tools.report.density import USED_COLUMNS, assumptions, density, retrieve
 from femtosat_tools.report.ground_track import ground_track
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.recordings import recordings
-from femtosat_tools.report.series import MEASURED, TimeAxis, Trace
-from femtosat_tools.report.style import COLOURS, GREY, INK, PINK, legend
-from femtosat_tools.report.timeline import Row, timeline
+from femtosat_tools.report.series import MEASURED, Chart, Series, TimeAxis, Trace
+from femtosat_tools.report.style import COLOURS
+from femtosat_tools.report.timeline import Lane
+from femtosat_tools.report.wording import counted
 
 MAX_PLOTTED_SATELLITES = 6
 MAX_PLOTTED_RECORDS = 1_000_000
@@ -53,7 +55,7 @@ def decode_report(tables: Tables) -> Page:
     recordings(page, tables.recordings)
     if not summary.packets and not summary.open_pages:
         return page
-    page.heading("Measurements")
+    page.heading("The flight")
     if len(plotted) < len(counts):
         page.paragraph(f"The plots show the {len(plotted)} satellites with the most records.")
     if max(counts.values(), default=0) > MAX_PLOTTED_RECORDS:
@@ -87,16 +89,22 @@ def _accounting(page: Page, summary: Summary, satellites: int) -> None:
     missing_s = sum(one.missing_s for one in coverages.values())
     gaps = sum(one.gap_count for one in coverages.values())
     dated = any(one.records > one.undated for one in coverages.values())
-    page.tiles(
-        [
-            ("Records", f"{summary.records:,}", f"satellites {satellites:,}"),
-            ("Missing", *((f"{missing_s:,} s", f"gaps {gaps:,}") if dated else ("–", "no dates"))),
-            ("Packets", f"{summary.packets:,}", f"housekeeping {summary.housekeeping_packets:,}"),
-            ("Frames", f"{summary.frames:,}", f"repeats {summary.duplicated:,}"),
-            ("Repaired", f"{summary.corrected:,}", f"by combining {summary.combined:,} more"),
-            ("Uncorrectable", f"{summary.uncorrectable:,}", f"foreign {summary.foreign:,}"),
-        ]
-    )
+    missing = f"{missing_s:,} s", f"in {counted(gaps, 'gap')}" if gaps else "there are no gaps"
+    repeats = f"including {counted(summary.duplicated, 'repeat')}"
+    housekeeping = f"{summary.housekeeping_packets:,} of them housekeeping"
+    tiles = [
+        ("Records", f"{summary.records:,}", f"from {counted(satellites, 'satellite')}"),
+        ("Missing", *(missing if dated else ("–", "no record has a date"))),
+        ("Frames read", f"{summary.frames:,}", repeats),
+        ("Distinct packets", f"{summary.packets:,}", housekeeping),
+        ("Frames repaired", f"{summary.corrected:,}", "by their error-correcting code"),
+        ("Frames unreadable", f"{summary.uncorrectable:,}", "too damaged to repair"),
+    ]
+    if summary.combined:
+        tiles.append(("Packets rescued", f"{summary.combined:,}", "by merging damaged copies"))
+    if summary.foreign:
+        tiles.append(("Frames ignored", f"{summary.foreign:,}", "not in femtosat's format"))
+    page.tiles(tiles)
     if coverages:
         rows: list[list[str | int]] = [
             [
@@ -105,7 +113,15 @@ def _accounting(page: Page, summary: Summary, satellites: int) -> None:
             ]
             for satellite, one in coverages.items()
         ]
-        header = "Satellite", "First", "Last", "Records", "Undated", "Missing, s", "Gaps"
+        header = (
+            "Satellite",
+            "First record",
+            "Last record",
+            "Records",
+            "With no date",
+            "Seconds missing",
+            "Gaps",
+        )
         page.table("Data accounting", header, rows, align="lllrrrr", wide=True)
 
 
@@ -119,7 +135,15 @@ def _health(page: Page, latest: dict[int, Columns]) -> None:
             *(int(status[name]) for name in ("boot_count", "slips", "dropped_records")),
         ]
 
-    header = "Satellite", "At", "Devices", "Last reset", "Boots", "Slips", "Dropped"
+    header = (
+        "Satellite",
+        "Made at",
+        "Devices",
+        "Cause of last boot",
+        "Boots",
+        "Late records",
+        "Dropped records",
+    )
     rows = itertools.starmap(row, sorted(latest.items()))
     page.table("Latest housekeeping", header, rows, align="llllrrr", wide=True)
 
@@ -150,21 +174,28 @@ def _plots(page: Page, tables: Tables, plotted: list[int]) -> None:
     every = [*(trace.columns for trace in traces.values()), *statuses.values()]
     time = TimeAxis(
         max((table["time_s"].max(initial=1) for table in every), default=1),
-        "boot, with boots laid end to end" if origin_s is None else _utc(origin_s),
+        "the first boot, with boots laid end to end" if origin_s is None else _utc(origin_s),
+        None if origin_s is None else unix_from_gps(origin_s),
     )
-    measurements.altitude(page, time, [*traces.values()], None)
-    measurements.acceleration(page, time, [*traces.values()], None, saturated)
-    ranges_k = temp_ranges_k(BenchConfig().devices)
-    measurements.temperature(page, time, [*traces.values()], None, ranges_k)
-    _flash_fill(page, time, statuses, colours)
-    ground_track(page, time, [*traces.values()])
-    page.heading("Faults and gaps")
-    timeline(page, time, _timeline_rows(plotted, traces, statuses))
+    reference, drawn, crowded = BenchConfig(), [*traces.values()], len(plotted) > 1
+    with page.along(time):
+        measurements.altitude(page, drawn, None)
+        measurements.acceleration(page, drawn, None, saturated, reference)
+        measurements.temperature(page, drawn, None, temp_ranges_k(reference.devices))
+        _flash_fill(page, statuses, colours)
+        page.lanes("Records and gaps", _lanes(traces, crowded))
+        caption = (
+            "A state is drawn from the first housekeeping packet that told of it, so it may have "
+            f"begun earlier. A lane is blank after {STALE_S // 60} minutes with no housekeeping."
+        ) + " Devices that were always ok are left out." * crowded
+        page.journal(decode_journal(statuses, crowded), caption=caption)
+    page.heading("Where it flew")
+    ground_track(page, time, drawn)
     if retrievals:
         page.heading("Air density")
         assumed = (
-            f"Assumes the reference mission's {assumptions(ballistic_m2_kg, atmosphere)}; "
-            "'femtosat density' takes others."
+            f"The retrieval assumes {assumptions(ballistic_m2_kg, atmosphere)}, as in the "
+            "reference mission. 'femtosat density' accepts other values."
         )
         density(page, retrievals, assumed)
 
@@ -225,46 +256,38 @@ def _boots(table: Columns) -> Array:
     return table["boot" if "boot" in table else "boot_count"]
 
 
-def _flash_fill(
-    page: Page, time: TimeAxis, statuses: dict[int, Columns], colours: dict[int, str]
-) -> None:
+def _flash_fill(page: Page, statuses: dict[int, Columns], colours: dict[int, str]) -> None:
     title = "Flash fill"
     statuses = {n: status for n, status in statuses.items() if len(status["time_s"])}
     if not statuses:
-        page.note(title, "There is no housekeeping to tell it.")
+        page.note(title, "Only housekeeping tells how full the flash is, and none was received.")
         return
     most_mib = max(one["flash_fill"].max() for one in statuses.values()) * measurements.MIB_PER_PAGE
     text = f"At most {most_mib:.3g} MiB was in use."
     caption = f"{text} Link margin and battery are not in the telemetry."
-    with page.plot(title, alt=f"Flash fill against time. {text}", caption=caption) as axes:
-        for satellite, status in statuses.items():
-            bins = time.binned(status["time_s"], status["flash_fill"] * measurements.MIB_PER_PAGE)
-            time.band(axes, bins, colours[satellite], f"satellite {satellite}", width=2.5)
-        axes.set_ylim(bottom=0)
-        axes.set_ylabel("MiB")
-        time.label(axes)
-        legend(axes)
+    series = [
+        Series(
+            f"satellite {satellite}",
+            colours[satellite],
+            status["time_s"],
+            status["flash_fill"] * measurements.MIB_PER_PAGE,
+            gap_s=STALE_S,
+        )
+        for satellite, status in statuses.items()
+    ]
+    chart = Chart(series, "MiB", 4, zero=True)
+    page.chart(title, chart, alt=f"Flash fill against time. {text}", caption=caption)
 
 
-def _timeline_rows(
-    plotted: list[int], traces: dict[int, Trace], statuses: dict[int, Columns]
-) -> Iterator[Row]:
-    for satellite in plotted:
-        who = f"satellite {satellite}: " if len(plotted) > 1 else ""
-        if trace := traces.get(satellite):
-            times_s = trace.columns["time_s"]
-            yield Row.of_seconds(f"{who}records", trace.colour, times_s)
-            gaps = np.flatnonzero(np.diff(times_s) > 1.5)
-            yield Row(f"{who}gap", INK, times_s[gaps], times_s[gaps + 1] - 1)
-            for what, column in measurements.FIELDS.items():
-                missing_s = times_s[np.isnan(trace.columns[column])]
-                yield Row.of_seconds(f"{who}record with no {what}", GREY, missing_s)
-        if status := statuses.get(satellite):
-            boots_s = status["time_s"] - status["uptime_s"]
-            yield Row.of_seconds(f"{who}boot", INK, boots_s[boots_s > -1.5])
-            for device in DEVICES:
-                troubled = np.isin(status[f"{device}_state"], ("retrying", "isolated"))
-                yield Row.of_seconds(f"{who}{device} failing", PINK, status["time_s"][troubled])
+def _lanes(traces: dict[int, Trace], crowded: bool) -> Iterator[Lane]:
+    for satellite, trace in traces.items():
+        who = f"satellite {satellite}: " if crowded else ""
+        ends_s = trace.columns["time_s"]
+        codes = np.zeros(len(ends_s), np.int8)
+        yield Lane.of_seconds(
+            f"{who}records", [("received", "good")], ends_s, codes, ("gap", "bad")
+        )
+        yield from measurements.lacking([trace], who)
 
 
 def _utc(gps_s: float | None) -> str:

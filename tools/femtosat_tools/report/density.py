@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
 from femtosat_hil.config.mission import Atmosphere
 from femtosat_hil.world.geodesy import Floats
 from femtosat_hil.world.truth import World
 from femtosat_tools.ground.arrays import Columns
+from femtosat_tools.report.packing import Spec
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.retrieval import (
     ACCELERATION,
@@ -20,16 +20,17 @@ from femtosat_tools.report.retrieval import (
     Retrieval,
     retrieve,
 )
-from femtosat_tools.report.style import GREEN, GREY, INK, legend
+from femtosat_tools.report.style import GREEN, GREY, INK, SILVER
 
 __all__ = ["USED_COLUMNS", "Retrieval", "TrueAir", "assumptions", "density", "retrieve"]
 
 _TITLE = "Density against altitude"
 _MAX_POINTS = 1500
 _TRUTH_STEP_S = 10
-_MARKERS: dict[str, dict[str, Any]] = {
-    ACCELERATION: {"marker": "o", "ms": 2.5, "mew": 0},
-    POSITIONS: {"marker": "D", "ms": 5, "mew": 0.5, "mec": "white", "zorder": 3},
+_HEIGHT_PX = 380
+_MARKERS: dict[str, Spec] = {
+    ACCELERATION: {"symbol": "circle", "size": 4},
+    POSITIONS: {"symbol": "diamond", "size": 9, "line": {"color": "white", "width": 0.5}},
 }
 
 
@@ -58,33 +59,39 @@ def density(
         page.note(_TITLE, f"There is no density: {findings}.", wide=True)
         return
     alt = f"Density on a logarithmic axis against altitude: {findings}"
+    heights_km = np.concatenate([series.rows["alt_m"] for series in found]) / 1e3
+    data = [_points(one, "density_kg_m3", pl.col("sigma_kg_m3"), len(found)) for one in found]
+    if truth:
+        data.insert(0, _true_range(truth.flown["alt_m"] / 1e3, truth.flown["density_kg_m3"]))
+        heights_km = np.append(heights_km, truth.flown["alt_m"] / 1e3)
+    margin_km = max(0.05 * np.ptp(heights_km), 1)
+    span_km = [heights_km.min() - margin_km, heights_km.max() + margin_km]
+
+    def figure(data: list[Spec], across: Spec, value: str) -> Spec:
+        hover = {"hovertemplate": f"%{{fullData.name}}<br>{value} at %{{y:.1f}} km<extra></extra>"}
+        yaxis = {"title": {"text": "Altitude, km"}, "range": span_km}
+        layout = {"xaxis": across, "yaxis": yaxis, "height": _HEIGHT_PX}
+        return {"data": [hover | trace for trace in data], "layout": layout}
+
+    ticks = {"tickformat": ".2~e", "minorloglabels": "complete", "automargin": True, "nticks": 4}
+    across: Spec = {"title": {"text": "Density, kg/m³"}, "type": "log", **ticks}
     caption = f"{findings[0].upper()}{findings[1:]}."
-    with page.plot(_TITLE, alt=alt, caption=caption, height_in=4) as axes:
-        axes.set(xscale="log", xlabel="kg/m³", ylabel="km")
-        if truth:
-            _true_range(axes, truth.flown["alt_m"] / 1e3, truth.flown["density_kg_m3"])
-        for series in found:
-            _points(axes, series, "density_kg_m3", pl.col("sigma_kg_m3"), len(found))
-        legend(axes)
+    page.figure(_TITLE, figure(data, across, "%{x:.3g} kg/m³"), alt=alt, caption=caption)
 
     median = np.median(np.concatenate([series.rows["residual_percent"] for series in found]))
     text = f"The median is {median:+.1f} %"
     true = [_true_means_kg_m3(truth.world, series.rows) for series in found] if truth else []
     scores = "".join(map(_score, found, true))
-    caption = f"{text}; bars are one sigma. {scores}{assumed}"
-    alt = f"Density residual against altitude. {text}"
-    with page.plot("Residual from NRLMSISE-00", alt=alt, caption=caption, height_in=4) as residual:
-        residual.set(xlabel="%", ylabel="km", ylim=axes.get_ylim())
-        residual.axvline(0, color=GREY, lw=0.8)
-        for (*_, rows), true_kg_m3 in zip(found, true, strict=False):
-            percent = 100 * (true_kg_m3 / rows["model_kg_m3"].to_numpy() - 1)
-            shown = slice(None, None, math.ceil(len(percent) / _MAX_POINTS))
-            alt_km = rows["alt_m"].to_numpy()[shown] / 1e3
-            residual.plot(percent[shown], alt_km, "|", color=INK, ms=4, label="truth", zorder=4)
-        sigma = 100 * pl.col("sigma_kg_m3") / pl.col("model_kg_m3")
-        for series in found:
-            _points(residual, series, "residual_percent", sigma, len(found))
-        legend(residual)
+    sigma = 100 * pl.col("sigma_kg_m3") / pl.col("model_kg_m3")
+    data = [_points(series, "residual_percent", sigma, len(found)) for series in found]
+    data += map(_true_ticks, found, true)
+    across = {"title": {"text": "Above the model, %"}, "zeroline": True, "zerolinecolor": GREY}
+    page.figure(
+        "Difference from the NRLMSISE-00 model",
+        figure(data, across, "%{x:+.1f} %"),
+        alt=f"Density's difference from the model against altitude. {text}",
+        caption=f"{text}, and bars are one standard deviation. {scores}{assumed}",
+    )
 
 
 def _series(retrievals: list[Retrieval]) -> Iterator[_Series]:
@@ -112,10 +119,20 @@ def _true_means_kg_m3(world: World, rows: pl.DataFrame) -> Floats:
 def _score(series: _Series, true_kg_m3: Floats) -> str:
     percent = 100 * (series.rows["density_kg_m3"].to_numpy() / true_kg_m3 - 1)
     rms, worst = math.sqrt(np.mean(percent**2)), np.abs(percent).max()
-    return f"Rows from {series.method} miss the truth by {rms:.1f} % RMS, {worst:.1f} % at worst. "
+    misses = f"miss the truth by {rms:.1f} % RMS, {worst:.1f} % at worst"
+    return f"Estimates from {series.method} {misses}. "
 
 
-def _points(axes: Axes, series: _Series, x: str, sigma: pl.Expr, sharing: int) -> None:
+def _true_ticks(series: _Series, true_kg_m3: Floats) -> Spec:
+    percent = 100 * (true_kg_m3 / series.rows["model_kg_m3"].to_numpy() - 1)
+    shown = slice(None, None, math.ceil(len(percent) / _MAX_POINTS))
+    alt_km = series.rows["alt_m"].to_numpy() / 1e3
+    marker = {"symbol": "line-ns-open", "color": INK, "size": 6}
+    place = {"x": percent[shown], "y": alt_km[shown]}
+    return {"name": "truth", **place, "mode": "markers", "marker": marker}
+
+
+def _points(series: _Series, x: str, sigma: pl.Expr, sharing: int) -> Spec:
     """Of too many rows, each run keeps the two that are furthest from the model either way."""
     label, colour, method, rows = series
     if (size := -(-rows.height * sharing // _MAX_POINTS)) > 1:
@@ -124,12 +141,17 @@ def _points(axes: Axes, series: _Series, x: str, sigma: pl.Expr, sharing: int) -
             (residual == residual.min().over("run")) | (residual == residual.max().over("run"))
         )
     value, error, alt_km = rows.select(x, sigma, pl.col("alt_m") / 1e3).to_numpy().T
-    bars = np.column_stack([value - error, value + error, np.full_like(value, np.nan)])
-    axes.plot(bars.ravel(), alt_km.repeat(3), color=colour, lw=0.6, alpha=0.35)
-    axes.plot(value, alt_km, ls="", color=colour, label=label, **_MARKERS[method])
+    return {
+        "name": label,
+        "x": value,
+        "y": alt_km,
+        "error_x": {"array": error, "color": f"{colour}59", "thickness": 1, "width": 0},
+        "mode": "markers",
+        "marker": {"color": colour, **_MARKERS[method]},
+    }
 
 
-def _true_range(axes: Axes, alt_km: Floats, density_kg_m3: Floats) -> None:
+def _true_range(alt_km: Floats, density_kg_m3: Floats) -> Spec:
     """The densest and the thinnest air that was flown through at each height."""
     order = np.argsort(alt_km)
     starts = np.unique(np.searchsorted(alt_km[order], np.linspace(alt_km.min(), alt_km.max(), 80)))
@@ -137,7 +159,8 @@ def _true_range(axes: Axes, alt_km: Floats, density_kg_m3: Floats) -> None:
     thinnest = [layer[density_kg_m3[layer].argmin()] for layer in layers]
     densest = [layer[density_kg_m3[layer].argmax()] for layer in reversed(layers)]
     outline = thinnest + densest
-    axes.fill(density_kg_m3[outline], alt_km[outline], color=GREY, alpha=0.35, label="truth")
+    look = {"mode": "lines", "fill": "toself", "line": {"color": SILVER, "width": 1}}
+    return {"name": "truth", "x": density_kg_m3[outline], "y": alt_km[outline], **look}
 
 
 def assumptions(ballistic_m2_kg: float, atmosphere: Atmosphere) -> str:

@@ -6,14 +6,14 @@ import numpy as np
 
 from femtosat_tools.ground.recording.result import COMBINED, DECODED, LOST, Recording
 from femtosat_tools.report.page import Page
-from femtosat_tools.report.style import BLUE, GREY, ORANGE, RED, legend
+from femtosat_tools.report.series import Chart, Limit, Series, TimeAxis
+from femtosat_tools.report.style import BLUE, GREY, ORANGE, RED
+from femtosat_tools.report.wording import counted
 
 MAX_RECORDINGS = 6
-MAX_PLOTTED_FRAMES = 1500
 MAX_LISTED_FRAMES = 30
 
-_STYLES = {DECODED: (BLUE, "o"), COMBINED: (ORANGE, "s"), LOST: (RED, "x")}
-_TIME = "Time in the recording, s"
+_COLOURS = {DECODED: BLUE, COMBINED: ORANGE, LOST: RED}
 _RANGE_DB = 10, 60
 
 
@@ -26,9 +26,10 @@ def recordings(page: Page, found: Sequence[Recording]) -> None:
             continue
         if not recording.is_audio:
             wanted_khz = recording.tuning.deviation_hz / 1e3
-            _by_frame(page, recording, "Eb/N0", "eb_n0_db", "dB")
-            _by_frame(page, recording, "Carrier offset", "offset_hz", "kHz")
-            _by_frame(page, recording, "Deviation", "deviation_hz", "kHz", wanted_khz)
+            with page.along(TimeAxis(recording.duration_s, "the start of the recording")):
+                _by_frame(page, recording, "Eb/N0", "eb_n0_db", "dB")
+                _by_frame(page, recording, "Carrier offset", "offset_hz", "kHz")
+                _by_frame(page, recording, "Deviation", "deviation_hz", "kHz", wanted_khz)
         _table(page, recording)
     if len(found) > MAX_RECORDINGS:
         page.paragraph(f"Only the first {MAX_RECORDINGS} of {len(found):,} recordings are shown.")
@@ -36,17 +37,21 @@ def recordings(page: Page, found: Sequence[Recording]) -> None:
 
 def _tiles(page: Page, recording: Recording) -> None:
     results = recording.frames["result"]
-    rate = f"{recording.sample_rate / 1e3:,.6g} kS/s, {recording.form}"
+    rate = f"{recording.form}, {recording.sample_rate:,.10g} samples a second"
+    inverted = int(recording.frames["inverted"].sum())
+    polarity = f"{inverted:,} with every bit inverted" if inverted else "by their sync marker"
+    lost = f"{counted(int(np.sum(results == LOST)), 'frame')} lost"
     tiles = [
         ("Length", f"{recording.duration_s:,.1f} s", rate),
-        ("Frames found", f"{len(results):,}", f"inverted {recording.frames['inverted'].sum():,}"),
-        ("Decoded", f"{np.sum(results == DECODED):,}", f"lost {np.sum(results == LOST):,}"),
+        ("Frames found", f"{len(results):,}", polarity),
+        ("Frames decoded", f"{np.sum(results == DECODED):,}", lost),
     ]
     if len(results) and not recording.is_audio:
+        median = "median of the frames"
         tiles += [
-            ("Eb/N0", f"{recording.median('eb_n0_db'):.1f} dB", "median"),
-            ("Offset", f"{recording.median('offset_hz') / 1e3:+.1f} kHz", "median"),
-            ("Deviation", f"{recording.median('deviation_hz') / 1e3:.1f} kHz", "median"),
+            ("Eb/N0", f"{recording.median('eb_n0_db'):.1f} dB", median),
+            ("Carrier offset", f"{recording.median('offset_hz') / 1e3:+.1f} kHz", median),
+            ("Deviation", f"{recording.median('deviation_hz') / 1e3:.1f} kHz", median),
         ]
     page.tiles(tiles)
 
@@ -54,26 +59,34 @@ def _tiles(page: Page, recording: Recording) -> None:
 def _waterfall(page: Page, recording: Recording) -> None:
     levels_db, duration_s, low_hz, high_hz = recording.waterfall
     if not levels_db.size or not np.ptp(levels_db):
-        page.note("Waterfall", "The recording is silent, or too short to draw.")
+        page.note("Waterfall", "The recording is silent, or too short to draw.", wide=True)
         return
     floor_db, top_db = np.percentile(levels_db, [20, 99])
-    with page.plot(
+    step_s, step_khz = np.divide((duration_s, (high_hz - low_hz) / 1e3), levels_db.shape)
+    heatmap = {
+        "type": "heatmap",
+        "z": np.rint(levels_db.T - floor_db).clip(-99, 199).astype(int),
+        "x0": step_s / 2,
+        "dx": step_s,
+        "y0": low_hz / 1e3 + step_khz / 2,
+        "dy": step_khz,
+        "zmin": 0,
+        "zmax": np.clip(top_db - floor_db, *_RANGE_DB),
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": "dB"}, "thickness": 12, "outlinewidth": 0},
+        "hovertemplate": "%{z} dB at %{x:.3f} s, %{y:.1f} kHz<extra></extra>",
+    }
+    layout = {
+        "xaxis": {"title": {"text": "Time in the recording, s"}},
+        "yaxis": {"title": {"text": "Frequency, kHz"}},
+    }
+    page.figure(
         "Waterfall",
+        {"data": [heatmap], "layout": layout},
         alt=f"Power by time and frequency, over {duration_s:.3g} s",
-        caption="Power over the recording's own floor. Bursts merge in a long recording.",
-    ) as axes:
-        image = axes.imshow(
-            levels_db.T - floor_db,
-            extent=(0, duration_s, low_hz / 1e3, high_hz / 1e3),
-            origin="lower",
-            aspect="auto",
-            interpolation="none",
-            vmin=0,
-            vmax=np.clip(top_db - floor_db, *_RANGE_DB),
-        )
-        axes.figure.colorbar(image, label="dB", pad=0.02)
-        axes.grid(visible=False)
-        axes.set(xlim=(0, recording.duration_s), xlabel=_TIME, ylabel="kHz")
+        caption="Power above the recording's own noise. Bursts merge in a long recording.",
+        wide=True,
+    )
 
 
 def _by_frame(
@@ -86,18 +99,15 @@ def _by_frame(
 ) -> None:
     frames = recording.frames
     values = frames[column] / (1e3 if unit == "kHz" else 1)
-    step = -(-len(values) // MAX_PLOTTED_FRAMES)
-    text = f"From {values.min():.2f} to {values.max():.2f} {unit}."
-    caption = f"{text} One frame in {step} is drawn." if step > 1 else text
-    with page.plot(title, alt=f"{title} of each frame. {text}", caption=caption) as axes:
-        for result, (colour, marker) in _STYLES.items():
-            if len(rows := np.flatnonzero(frames["result"] == result)[::step]):
-                times_s = frames["time_s"][rows]
-                axes.plot(times_s, values[rows], marker, color=colour, markersize=3, label=result)
-        if set_to is not None:
-            axes.axhline(set_to, color=GREY, linestyle="--", label="expected")
-        axes.set(xlim=(0, recording.duration_s), xlabel=_TIME, ylabel=unit)
-        legend(axes)
+    text = f"From {values.min():.2f} to {values.max():.2f} {unit}, with a dot for each frame."
+    series = []
+    for result, colour in _COLOURS.items():
+        own = np.flatnonzero(frames["result"] == result)
+        own = own[frames["time_s"][own].argsort()]
+        series.append(Series(result, colour, frames["time_s"][own], values[own], "dots", width=5))
+    expected = [] if set_to is None else [Limit(set_to, "expected", GREY, always=True)]
+    chart = Chart(series, unit, 3 if unit == "kHz" else 1, expected)
+    page.chart(title, chart, alt=f"{title} against time. {text}", caption=text, wide=True)
 
 
 def _table(page: Page, recording: Recording) -> None:

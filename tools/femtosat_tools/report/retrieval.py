@@ -11,6 +11,7 @@ from femtosat_hil.config.mission import Atmosphere
 from femtosat_hil.world.geodesy import Floats, to_geodetic
 from femtosat_tools.ground.arrays import Columns, Mask, slices
 from femtosat_tools.ground.tables import to_frame
+from femtosat_tools.report.wording import counted
 
 USED_COLUMNS = ("satellite", "gps_time_s", "accel_m_s2", "temp_k", "x_m", "y_m", "z_m", "flags")
 POSITIONS, ACCELERATION = "positions", "acceleration"
@@ -55,7 +56,7 @@ def retrieve(
     chosen = _some_orbits(records["gps_time_s"])
     orbits, by_orbits = _attempt(lambda warn: [from_gnss(frame(chosen), **assumed, warn=warn)])
     if orbits is not None and not chosen.all():
-        by_orbits += ", on a choice of the orbits"
+        by_orbits += ", using only some of the orbits"
 
     floor_kg_m3 = 2 * accel.WEAKEST_DRAG_M_S2 / (ballistic_m2_kg * _SPEED_M_S**2)
     first = _first_in_reach(records, orbits, floor_kg_m3)
@@ -100,10 +101,10 @@ def _attempt(
     found = rows.drop_nulls("density_kg_m3")
     if found.is_empty():
         lowest_km = rows["alt_m"].to_numpy().min() / 1e3
-        return None, f"no row is certain enough, down to {lowest_km:.0f} km"
+        return None, f"no estimate is certain enough, down to {lowest_km:.0f} km"
     alt_km = found["alt_m"].to_numpy() / 1e3
     heights = " down to ".join(dict.fromkeys(f"{km:.0f}" for km in (alt_km.max(), alt_km.min())))
-    return found, f"{found.height:,} row{'s' * (found.height > 1)} at {heights} km"
+    return found, f"{counted(found.height, 'estimate')} at {heights} km"
 
 
 def _some_orbits(gps_s: Floats) -> Mask:

@@ -6,29 +6,37 @@ from typing import Any
 
 import numpy as np
 
+from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_firmware.page import PAGES_PER_SECTOR
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.faults.limits import CHECK_INTERVAL_S, temp_ranges_k
 from femtosat_hil.world.link import required_eb_n0_db
 from femtosat_tools.ground.arrays import Columns
+from femtosat_tools.journal.entries import Change, Journal, Tone
 from femtosat_tools.progress import span_text
 from femtosat_tools.report import measurements, run_verdict
 from femtosat_tools.report.density import Retrieval, TrueAir, assumptions, density, retrieve
 from femtosat_tools.report.ground_track import ground_track, land_map
-from femtosat_tools.report.measurements import MIB_PER_PAGE, threshold
+from femtosat_tools.report.measurements import MIB_PER_PAGE
 from femtosat_tools.report.page import Page
-from femtosat_tools.report.run_data import FATE_LABELS, RECEIVED, fate_colour, measured, true_flight
-from femtosat_tools.report.series import TimeAxis, Trace
-from femtosat_tools.report.style import BLUE, GREEN, GREY, INK, MINT, ORANGE, PINK, RED, legend
-from femtosat_tools.report.timeline import Row, timeline
+from femtosat_tools.report.run_data import RECEIVED, fate_colour, measured, true_flight
+from femtosat_tools.report.series import Chart, Limit, Series, TimeAxis, Trace
+from femtosat_tools.report.style import BLUE, GREY, MINT, ORANGE, RED
+from femtosat_tools.report.timeline import BLANK, Lane, lanes_of
 from femtosat_tools.runs.flying import SAMPLE_INTERVAL_S, Flown
 from femtosat_tools.runs.summary import headline
 
 _WANTED_BER = 1e-6
+_FATE_TONES: dict[str, Tone] = {BLUE: "good", ORANGE: "warning"}
+_NO_JOURNAL = Journal()
 
 
 def run_report(
-    flown: Flown, summary: dict[str, Any], records: Columns, housekeeping: Columns
+    flown: Flown,
+    summary: dict[str, Any],
+    records: Columns,
+    housekeeping: Columns,
+    journal: Journal = _NO_JOURNAL,
 ) -> Page:
     """`records` and `housekeeping` are what the ground decoded from the downlink."""
     config = flown.bench.config
@@ -41,47 +49,52 @@ def run_report(
     page = Page("femtosat run", headline(summary))
     run_verdict.verdict(page, summary, config, traces)
     run_verdict.accounting(page, summary, config)
+    _stations(page, flown, summary)
+    _fault_table(page, _faults(flown))
+    time = TimeAxis(max(flown.duration_s, 1), "the start of the flight")
+    if in_orbit and not config.real_devices:
+        start_gps_s = flown.bench.world.start_gps_s + flown.bench.computer.ledger.start_s
+        start = summary["world_start_utc"].replace("T", " ").replace("Z", " UTC")
+        time = TimeAxis(time.duration_s, start, unix_from_gps(start_gps_s))
     if not flown.duration_s:
+        if journal.events:
+            with page.along(time):
+                page.journal(journal)
         return page
 
-    start = summary["world_start_utc"].replace("T", " ").replace("Z", " UTC")
-    time = TimeAxis(
-        flown.duration_s, start if in_orbit and not config.real_devices else "the start"
-    )
     truth = true_flight(flown)
 
     def truth_for(device: str) -> Trace | None:
         """Only an emulator senses the bench's world."""
         return truth if getattr(config, device).backend == "emulated" else None
 
-    page.heading("Measurements")
-    measurements.altitude(page, time, traces, truth_for("gnss"))
-    measurements.acceleration(page, time, traces, truth_for("accelerometers"), saturated)
-    measurements.temperature(
-        page, time, traces, truth_for("thermometers"), temp_ranges_k(config.devices)
-    )
-    _stations(page, flown, summary)
+    page.heading("The flight")
+    with page.along(time):
+        measurements.altitude(page, traces, truth_for("gnss"))
+        measurements.acceleration(page, traces, truth_for("accelerometers"), saturated, config)
+        ranges_k = temp_ranges_k(config.devices)
+        measurements.temperature(page, traces, truth_for("thermometers"), ranges_k)
+        _link_margin(page, flown)
+        _flash_fill(page, flown)
+        _battery(page, flown, summary["battery"])
+        caption = "Even one second leaves a mark, so zoom in to see how long a brief state lasted."
+        page.lanes("Records and passes", _lanes(flown, summary, traces), caption=caption)
+        page.journal(journal)
+
+    page.heading("Where it flew")
     if truth_for("gnss"):
         tracks = [_unmeasured(truth, traces), *traces]
         ground_track(page, time, tracks, _in_view(flown, summary, truth), config.stations)
     else:
         ground_track(page, time, traces, None, config.stations)
 
-    page.heading("Link, flash and battery")
-    _link_margin(page, time, flown)
-    _flash_fill(page, time, flown)
-    _battery(page, time, flown, summary["battery"])
-    faults_s = _faults(flown)
-    _fault_table(page, faults_s)
-
-    page.heading("Faults and gaps")
-    timeline(page, time, _timeline_rows(flown, summary, traces, faults_s))
-
     page.heading("Air density")
-    assumed = f"Assumes {assumptions(config.satellite.ballistic_m2_kg, config.atmosphere)}."
+    assumed = (
+        f"The retrieval assumes {assumptions(config.satellite.ballistic_m2_kg, config.atmosphere)}."
+    )
     if (factor := config.atmosphere.density_factor) != 1:
         assumed += (
-            f" The bench's density factor, which it was not told, adds {100 * (factor - 1):+.3g} %."
+            f" It was not told the bench's density factor, which adds {100 * (factor - 1):+.3g} %."
         )
     density(page, [retrieval], assumed, TrueAir(flown.bench.world, truth.columns))
     return page
@@ -136,11 +149,11 @@ def _stations(page: Page, flown: Flown, summary: dict[str, Any]) -> None:
     caption = f"Frames sent with no station in view: {np.sum(index < 0):,}."
     if "radio" in summary["real_devices"]:
         caption = "A real radio's frames do not pass through the bench, and are not counted."
-    header = "Station", "Passes", "In view", "Frames heard", "Missed"
+    header = "Station", "Passes", "Time in view", "Frames heard", "Frames missed"
     page.table(title, header, rows, caption=caption)
 
 
-def _link_margin(page: Page, time: TimeAxis, flown: Flown) -> None:
+def _link_margin(page: Page, flown: Flown) -> None:
     title, frames = "Link margin", flown.frames
     needed_db = required_eb_n0_db(_WANTED_BER)
     margin_db = np.asarray(frames.eb_n0_db) - needed_db
@@ -154,19 +167,21 @@ def _link_margin(page: Page, time: TimeAxis, flown: Flown) -> None:
     times_s = np.asarray(frames.time_s) - flown.bench.computer.ledger.start_s
     heard = np.asarray(frames.heard, bool)
     span = f"From {margin_db[in_view].min():.1f} to {margin_db[in_view].max():.1f} dB"
-    caption = f"{span} over the Eb/N0 of {needed_db:.1f} dB that gives one wrong bit in a million."
-    with page.plot(title, alt=f"Link margin against time. {span}", caption=caption) as axes:
-        for label, colour, own in (("heard", BLUE, heard), ("missed", RED, ~heard)):
-            time.band(axes, time.binned(times_s[own], margin_db[own]), colour, label)
-        threshold(axes, 0, "no margin")
-        axes.set_ylabel("dB")
-        time.label(axes)
-        legend(axes)
+    caption = (
+        f"{span}. The margin is how far each frame's Eb/N0 was above the {needed_db:.1f} dB that "
+        "gives one wrong bit in a million."
+    )
+    series = [
+        Series(label, colour, times_s[own], margin_db[own], gap_s=2)
+        for label, colour, own in (("heard", BLUE, heard), ("missed", RED, ~heard))
+    ]
+    chart = Chart(series, "dB", 1, [Limit(0, "no margin")])
+    page.chart(title, chart, alt=f"Link margin against time. {span}", caption=caption)
 
 
-def _flash_fill(page: Page, time: TimeAxis, flown: Flown) -> None:
+def _flash_fill(page: Page, flown: Flown) -> None:
     title = "Flash fill"
-    times_s = np.arange(len(flown.flash_fill_pages)) * SAMPLE_INTERVAL_S
+    times_s = np.arange(len(flown.flash_fill_pages), dtype=float) * SAMPLE_INTERVAL_S
     times_s = np.append(times_s, flown.duration_s)
     pages = np.array(
         [
@@ -177,35 +192,38 @@ def _flash_fill(page: Page, time: TimeAxis, flown: Flown) -> None:
     )
     ring_pages = flown.bench.config.flight.log_sectors * PAGES_PER_SECTOR
     fill, unsent = np.where(pages < 0, np.nan, 100 * pages / ring_pages)
-    ring = f"{ring_pages * MIB_PER_PAGE:.3g} MiB ring"
-    text = f"At most {np.nanmax(fill):.3g} % of the {ring} was in use."
-    with page.plot(title, alt=f"Flash fill against time. {text}", caption=text) as axes:
-        axes.fill_between(times_s / time.unit_s, fill, color=BLUE, alpha=0.3, lw=0, label="in use")
-        axes.plot(times_s / time.unit_s, unsent, color=ORANGE, label="not yet sent to a station")
-        axes.set_ylim(bottom=0)
-        axes.set_ylabel("% of the ring")
-        time.label(axes)
-        legend(axes)
+    size = f"{ring_pages * MIB_PER_PAGE:.3g} MiB"
+    if not np.isfinite(fill).any():
+        page.note(title, "The software did not say how full its log was.")
+        return
+    text = f"At most {np.nanmax(fill):.3g} % of the log's {size} was in use."
+    series = [
+        Series("in use", BLUE, times_s, fill, "area"),
+        Series("not yet sent to a station", ORANGE, times_s, unsent),
+    ]
+    chart = Chart(series, "%", 3, zero=True)
+    caption = f"{text} The bench looks once a minute."
+    page.chart(title, chart, alt=f"Flash fill against time. {text}", caption=caption)
 
 
-def _battery(page: Page, time: TimeAxis, flown: Flown, battery: dict[str, Any]) -> None:
+def _battery(page: Page, flown: Flown, battery: dict[str, Any]) -> None:
     title, bench = "Battery", flown.bench
     if bench.config.real_devices:
         page.note(title, "Real devices are not metered, so the battery's life is not known.")
         return
     spent_wh = np.append(np.asarray(bench.limits.spent_j) / 3600, sum(battery["used_wh"].values()))
     times_s = np.append(np.arange(len(spent_wh) - 1) * CHECK_INTERVAL_S, bench.time_s)
-    text = f"Drew {spent_wh[-1]:.3g} Wh, at a mean of {1e3 * battery['mean_w']:.0f} mW."
+    usable = f"{battery['usable_wh']:g} Wh"
+    text = (
+        f"The satellite drew {spent_wh[-1]:.3g} Wh of the usable {usable}, "
+        f"at a mean of {1e3 * battery['mean_w']:.0f} mW."
+    )
     if battery["empty_s"] is not None:
         lasts = "was spent after" if battery["ran_out"] else "would last"
         text += f" The battery {lasts} {span_text(battery['empty_s'])}."
-    with page.plot(title, alt=f"Energy drawn against time. {text}", caption=text) as axes:
-        axes.plot(times_s / time.unit_s, spent_wh, color=BLUE, label="energy drawn", lw=2)
-        threshold(axes, battery["usable_wh"], f"usable, {battery['usable_wh']:g} Wh")
-        axes.set_ylim(0, 1.08 * max(battery["usable_wh"], spent_wh[-1]))
-        axes.set_ylabel("Wh")
-        time.label(axes)
-        legend(axes)
+    series = Series("energy drawn", BLUE, times_s - bench.computer.ledger.start_s, spent_wh, "area")
+    chart = Chart([series], "Wh", 5, [Limit(battery["usable_wh"], f"usable, {usable}")], zero=True)
+    page.chart(title, chart, alt=f"Energy drawn against time. {text}", caption=text)
 
 
 def _faults(flown: Flown) -> dict[str, list[tuple[float, float]]]:
@@ -223,32 +241,30 @@ def _faults(flown: Flown) -> dict[str, list[tuple[float, float]]]:
 
 def _fault_table(page: Page, faults_s: dict[str, list[tuple[float, float]]]) -> None:
     if not faults_s:
-        page.note("Faults", "None was injected, and no part stopped from heat or cold.")
+        page.note("Faults", "No fault was injected, and no part stopped from heat or cold.")
         return
     rows: list[list[str | int]] = []
     for kind, spans_s in faults_s.items():
         longest_s = max(end_s - start_s for start_s, end_s in spans_s)
         longest = span_text(longest_s) if longest_s else "–"
         rows.append([kind, len(spans_s), span_text(spans_s[0][0]), longest])
-    page.table("Faults", ("Kind", "Count", "First at", "Longest"), rows)
+    page.table("Faults", ("Kind", "Count", "First after", "Longest"), rows)
 
 
-def _timeline_rows(
-    flown: Flown,
-    summary: dict[str, Any],
-    traces: list[Trace],
-    faults_s: dict[str, list[tuple[float, float]]],
-) -> Iterator[Row]:
-    account, ledger = flown.account, flown.bench.computer.ledger
-    colours = list(FATE_LABELS)
-    for name in sorted(account.fate_names, key=lambda name: colours.index(fate_colour(name))):
-        times_s = account.times_s[account.fates == account.fate_names.index(name)]
-        label = f"lost: {name}" if name in account.lost else name
-        yield Row.of_seconds(label, fate_colour(name), times_s - ledger.start_s)
-    for what, column in measurements.FIELDS.items():
-        times = [t.columns["time_s"][np.isnan(t.columns[column])] for t in traces]
-        yield Row.of_seconds(f"record with no {what}", GREY, np.concatenate(times))
-    yield Row.of_spans("station in view", GREEN, _passes_s(flown, summary))
-    yield Row.of_seconds("boot", INK, np.array(ledger.boots_s) - ledger.start_s)
-    for kind, spans_s in faults_s.items():
-        yield Row.of_spans(kind, PINK, spans_s)
+def _lanes(flown: Flown, summary: dict[str, Any], traces: list[Trace]) -> Iterator[Lane]:
+    account, start_s = flown.account, flown.bench.computer.ledger.start_s
+    fates = [
+        (
+            f"lost: {name}" if name in account.lost else name,
+            _FATE_TONES.get(fate_colour(name), "bad"),
+        )
+        for name in account.fate_names
+    ]
+    ends_s = account.times_s - start_s
+    yield Lane.of_seconds("what became of each second", fates, ends_s, account.fates, BLANK)
+    yield from measurements.lacking(traces)
+    yield from lanes_of(
+        Change(time_s, f"pass over {one['station']}", state, "good")
+        for one, span_s in zip(summary["passes"], _passes_s(flown, summary), strict=True)
+        for time_s, state in zip(span_s, ("in view", ""), strict=True)
+    )

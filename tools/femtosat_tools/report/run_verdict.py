@@ -7,6 +7,7 @@ from femtosat_tools.progress import span_text
 from femtosat_tools.report.measurements import FIELDS
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import Trace, limits
+from femtosat_tools.report.wording import counted
 from femtosat_tools.runs.flying import Ending
 from femtosat_tools.runs.summary import after_battery_text
 
@@ -47,16 +48,20 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
         [
             ("Seconds flown", f"{summary['seconds']:,}", span_text(summary["duration_s"])),
             *((name, share(summary[key]), f"{summary[key]:,} s") for name, key in fates.items()),
-            ("Passes", f"{len(summary['passes']):,}", f"{summary['frames_heard']:,} frames"),
+            (
+                "Passes",
+                f"{len(summary['passes']):,}",
+                f"{counted(summary['frames_heard'], 'frame')} heard",
+            ),
             (
                 "Faults",
                 f"{summary['fault_count']:,}",
-                f"boots {summary['boots']:,}, slips {summary['slips']:,}",
+                f"{counted(summary['boots'], 'boot')}, {counted(summary['slips'], 'late record')}",
             ),
         ]
     )
     counts = {
-        "Acquired": summary["acquired"],
+        "Measured": summary["acquired"],
         "Stored in flash": summary["stored"],
         "Sent": summary["sent"],
         "Delivered, bit for bit": summary["delivered"],
@@ -64,7 +69,7 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
         **{f"Lost: {why}": count for why, count in summary["lost_by_cause"].items()},
     }
     rows = [(name, count, share(count)) for name, count in counts.items()]
-    page.table("Data accounting", ("", "Seconds", "Share"), rows)
+    page.table("Data accounting", ("Stage", "Seconds", "Share"), rows)
 
     used_wh, mean_w = summary["battery"]["used_wh"], summary["battery"]["mean_w"]
 
@@ -77,7 +82,9 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
         draw = f"{draw_mw:.1f} mW" if backend == "emulated" else "not metered"
         return _spelt(name), _BACKENDS.get(backend, backend), draw
 
-    page.table("On the bench", ("Device", "Was", "Mean draw"), map(device, devices), align="llr")
+    page.table(
+        "On the bench", ("Device", "Backend", "Mean power"), map(device, devices), align="llr"
+    )
 
 
 def _spelt(device: str) -> str:
@@ -109,8 +116,8 @@ def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
         found.append(f"Nothing reached the ground{why and ': '}{why}.")
     if causes := summary["lost_by_cause"]:
         chief = max(causes, key=causes.get)
-        which = f"the largest cause, {causes[chief]:,} s" if len(causes) > 1 else "the cause"
-        found.append(f"Lost {summary['lost']:,} s; {which}: {chief}.")
+        which = f"largest cause, with {causes[chief]:,} s," if len(causes) > 1 else "cause"
+        found.append(f"Lost {summary['lost']:,} s of data. The {which} was “{chief}”.")
     if (battery := summary["battery"])["ran_out"]:
         life = span_text(battery["empty_s"])
         if summary["ending"] == Ending.BATTERY:

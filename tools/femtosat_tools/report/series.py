@@ -1,18 +1,20 @@
-"""Long series on a shared time axis, thinned so that no extreme and no lone second disappears."""
+"""Long series against time, thinned only when they must be, and never by losing an extreme."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from femtosat_hil.world.geodesy import Floats
-from femtosat_tools.ground.arrays import Array, Columns, Mask, run_starts
-
-_BINS = 400
-_UNITS = (("days", 86_400, 172_800), ("hours", 3600, 7200), ("minutes", 60, 180))
+from femtosat_tools.ground.arrays import Array, Columns, run_starts
+from femtosat_tools.report.packing import Spec, Version, stepped
+from femtosat_tools.report.style import RED
 
 MEASURED = ("accel_m_s2", "temp_k", "lat_deg", "lon_deg", "alt_m")
+TIME_STEP_S = 0.001
+MAX_POINTS = 800_000
+"""In one chart. The browser goes through them at each zoom."""
 
 
 class Trace(NamedTuple):
@@ -24,80 +26,93 @@ class Trace(NamedTuple):
     """`time_s` on the page's axis, in order, and each of `MEASURED`, with NaN for missing."""
 
 
-class Bins(NamedTuple):
-    """NaN where a bin has no value."""
-
-    edges_s: Floats
-    low: Floats
-    mean: Floats
-    high: Floats
-
-
 class TimeAxis(NamedTuple):
     duration_s: float
     origin: str
-    """What zero is, as in "hours since ..."."""
+    """What zero is, as in "Times count from ..."."""
+    epoch_s: float | None = None
+    """The Unix time of zero, if it has a date."""
 
-    @property
-    def unit_s(self) -> int:
-        return self._unit[1]
 
-    @property
-    def _unit(self) -> tuple[str, int]:
-        fitting = ((name, unit_s) for name, unit_s, from_s in _UNITS if self.duration_s >= from_s)
-        return next(fitting, ("seconds", 1))
+class Series(NamedTuple):
+    """web/charts.js describes the looks."""
 
-    def label(self, axes: Axes) -> None:
-        axes.set_xlim(0, max(self.duration_s, 1) / self.unit_s)
-        axes.set_xlabel(f"{self._unit[0]} since {self.origin}")
+    name: str
+    colour: str
+    times_s: Floats
+    """In order."""
+    values: Array
+    """NaN for missing."""
+    style: Literal["line", "dots", "area", "noisy"] = "line"
+    width: float = 1.5
+    gap_s: float = math.inf
+    backdrop: bool = False
 
-    def edges_s(self, bins: int = _BINS) -> Floats:
-        """Bins are a whole number of seconds wide, so that each gets as many records."""
-        width_s = math.ceil(max(self.duration_s, 1) / bins)
-        return np.arange(math.ceil(max(self.duration_s, 1) / width_s) + 1.0) * width_s
 
-    def binned(self, times_s: Floats, values: Array) -> Bins:
-        """`times_s` must be in order."""
-        edges_s = self.edges_s()
-        known = np.isfinite(values)
-        index, values = _bin_of(times_s[known], edges_s), values[known].astype(float)
-        starts = np.flatnonzero(run_starts(index))
-        low, mean, high = np.full((3, len(edges_s) - 1), np.nan)
-        low[index[starts]] = np.minimum.reduceat(values, starts)
-        high[index[starts]] = np.maximum.reduceat(values, starts)
-        mean[index[starts]] = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
-        return Bins(edges_s, low, mean, high)
+class Limit(NamedTuple):
+    """A dashed line, drawn only while it is near the values in view."""
 
-    def covered(self, starts_s: Floats, ends_s: Floats, bins: int) -> Floats:
-        """Rows of start and end: every stretch of bins that any of these spans touches."""
-        edges_s = self.edges_s(bins)
-        last = _bin_of(ends_s, edges_s)
-        first = np.minimum(_bin_of(starts_s + 1, edges_s), last)
-        opened = np.bincount(first, minlength=len(edges_s))
-        closed = np.bincount(last + 1, minlength=len(edges_s))
-        touched: Mask = np.cumsum(opened - closed) > 0
-        return edges_s[np.flatnonzero(np.diff(touched, prepend=False)).reshape(-1, 2)]
+    value: float
+    label: str
+    colour: str = RED
+    always: bool = False
 
-    def band(
-        self,
-        axes: Axes,
-        bins: Bins,
-        colour: str,
-        label: str = "",
-        *,
-        width: float = 1.3,
-        alpha: float = 1.0,
-    ) -> None:
-        """From each bin's lowest value to its highest."""
-        if np.isfinite(bins.low).any():
-            x = bins.edges_s.repeat(2)[1:-1] / self.unit_s
-            low, high = bins.low.repeat(2), bins.high.repeat(2)
-            axes.fill_between(x, low, high, color=colour, label=label, lw=width, alpha=alpha)
 
-    def mean_line(self, axes: Axes, bins: Bins, colour: str, label: str, width: float) -> None:
-        if np.isfinite(bins.mean).any():
-            x = bins.edges_s.repeat(2)[1:-1] / self.unit_s
-            axes.plot(x, bins.mean.repeat(2), color=colour, label=label, lw=width)
+class Chart(NamedTuple):
+    series: Sequence[Series]
+    unit: str
+    decimals: int
+    """To which the values are kept."""
+    limits: Sequence[Limit] = ()
+    log: bool = False
+    zero: bool = False
+
+    def versions(self) -> Iterator[Version]:
+        """Every point, and then the extremes of ever longer stretches of time."""
+        series, stretch_s = self.series, 0
+        while True:
+            count = sum(int(np.isfinite(one.values).sum()) for one in series)
+            if count <= MAX_POINTS:
+                remark = f"To fit the file, each {stretch_s:,} s keeps only its two extremes."
+                yield Version(self._spec(series), remark if stretch_s else "")
+            if count <= 4 * len(series):
+                return
+            stretch_s = max(2 * stretch_s, 4)
+            series = [extremes(one, stretch_s) for one in series]
+
+    def _spec(self, series: Sequence[Series]) -> Spec:
+        return {
+            **self._asdict(),
+            "limits": [limit._asdict() for limit in self.limits],
+            "series": [self._packed(one) for one in series if np.isfinite(one.values).any()],
+        }
+
+    def _packed(self, series: Series) -> Spec:
+        known = np.isfinite(series.values)
+        looks = ("name", "colour", "style", "width", "backdrop")
+        return {
+            **{name: getattr(series, name) for name in looks},
+            **({"gap": series.gap_s} if math.isfinite(series.gap_s) else {}),
+            "t": stepped(series.times_s[known], TIME_STEP_S),
+            "y": stepped(series.values[known], 10.0**-self.decimals),
+        }
+
+
+def extremes(series: Series, stretch_s: int) -> Series:
+    """The lowest and the highest point of each stretch, each at its own time."""
+    known = np.isfinite(series.values)
+    times_s, values = series.times_s[known], series.values[known]
+    starts = run_starts(times_s // stretch_s)
+    stretch, kept = starts.cumsum() - 1, np.zeros(len(values), bool)
+    for extreme in (np.minimum, np.maximum):
+        at = np.flatnonzero(values == extreme.reduceat(values, np.flatnonzero(starts))[stretch])
+        kept[at[run_starts(stretch[at])]] = True
+    return series._replace(
+        times_s=times_s[kept],
+        values=values[kept],
+        gap_s=max(series.gap_s, 2 * stretch_s),
+        style="line" if series.style == "noisy" else series.style,  # Extremes have no true mean.
+    )
 
 
 def limits(traces: list[Trace], column: str) -> tuple[float, float] | None:
@@ -106,9 +121,3 @@ def limits(traces: list[Trace], column: str) -> tuple[float, float] | None:
     if not found:
         return None
     return float(min(map(np.nanmin, found))), float(max(map(np.nanmax, found)))
-
-
-def _bin_of(times_s: Floats, edges_s: Floats) -> Array:
-    """A record's time is the end of its second, give or take the clock's drift."""
-    index: Array = ((times_s - 0.5) // edges_s[1]).clip(0, len(edges_s) - 2).astype(np.intp)
-    return index

@@ -81,12 +81,18 @@ class TimeAxis extends EventTarget {
   /** Round times, as many as fit in this width. */
   ticks(widthPx) {
     const [from, to] = this.range;
-    const least = ((to - from) * (to > 86_400 ? 90 : 72)) / widthPx;
-    const step = TICK_STEPS_S.find((one) => one >= least) ?? Math.ceil(least / 86_400) * 86_400;
+    const fits = (step) => {
+      const labelPx = step >= 3600 ? 56 : to > 86_400 ? 96 : 72;
+      return (step / (to - from)) * widthPx >= labelPx;
+    };
+    const step =
+      TICK_STEPS_S.find(fits) ?? Math.ceil(((to - from) * 56) / widthPx / 86_400) * 86_400;
     const tickvals = [];
     for (let n = Math.ceil(from / step); n * step <= to; n++) tickvals.push(n * step);
     const label = (time) => {
-      if (step >= 86_400) return `${time / 86_400}d`;
+      const [days, hours] = [Math.floor(time / 86_400), (time % 86_400) / 3600];
+      if (step >= 3600)
+        return [days && `${days}d`, hours && `${hours}h`].filter(Boolean).join(" ") || "0";
       if (step >= 1) return clockText(time);
       return clockText(time, Math.ceil(-Math.log10(step))).replace(/^00:/, "");
     };

@@ -44,8 +44,10 @@ class TimeChart extends TimePlot {
     const views = this.#shown.map((one) => viewOf(one, this.axis.range, this.innerPx, log));
     const [low, high, limits] = this.#scale(views);
     const yaxis = { type: log ? "log" : "linear", range: [low, high], nticks: 6 };
-    if (log && high - low > 1.5) yaxis.dtick = Math.ceil((high - low) / 6);
-    if (!log) Object.assign(yaxis, { exponentformat: "e", minexponent: 5 });
+    if (log) Object.assign(yaxis, { tickformat: ".2~e", minorloglabels: "complete" });
+    else Object.assign(yaxis, { exponentformat: "e", minexponent: 5 });
+    if (log && high - low > 0.8)
+      yaxis.dtick = high - low < 2.2 ? "D2" : Math.ceil((high - low) / 7);
     const corner = { xref: "paper", yref: "paper", x: 0, y: 1, showarrow: false };
     const unitLabel = { ...corner, text: unit, xanchor: "right", yanchor: "bottom", yshift: 4 };
     const layout = { ...this.timeLayout(), height, yaxis, shapes: limits.map(limitLine) };
@@ -65,9 +67,18 @@ class TimeChart extends TimePlot {
     if (this.spec.zero) levels.push(0);
     const [least, most] = [Math.min(...levels), Math.max(...levels)];
     const reach = NEAR_SHARE * (most - least);
-    const limits = this.spec.limits
-      .map((limit) => ({ colour: TONES.bad, ...limit, level: level(limit.value) }))
-      .filter((one) => one.always || (one.level >= least - reach && one.level <= most + reach));
+    const all = this.spec.limits.map((one) => ({
+      colour: TONES.bad,
+      ...one,
+      level: level(one.value),
+    }));
+    // Beyond the data, only the first limit on each side matters.
+    const under = Math.max(
+      least - reach,
+      ...all.map((one) => one.level).filter((at) => at <= least),
+    );
+    const over = Math.min(most + reach, ...all.map((one) => one.level).filter((at) => at >= most));
+    const limits = all.filter((one) => one.always || (one.level >= under && one.level <= over));
     levels.push(...limits.map((limit) => limit.level));
     const [low, high] = [Math.min(...levels), Math.max(...levels)];
     const pad = 0.07 * (high - low) || 0.002 * Math.abs(high) || 1;
@@ -109,8 +120,11 @@ function viewOf(series, [from, to], widthPx, log) {
   const gapS = Math.max(series.gap, 2 * pixelS);
   // One point beyond each edge carries the line to the edge.
   const first = Math.max(firstFrom(t.length, (n) => t[n], from) - 1, 0);
-  const last = Math.min(firstFrom(t.length, (n) => t[n], to), t.length - 1);
-  const view = { series, pixelS, stretches: [], low: Infinity, high: -Infinity };
+  const last = Math.min(
+    firstFrom(t.length, (n) => t[n], to),
+    t.length - 1,
+  );
+  const view = { series, stretches: [], low: Infinity, high: -Infinity };
   let [column, before, missed] = [null, -Infinity, true];
   for (let n = first; n <= last; n++) {
     if (!Number.isFinite(y[n]) || (log && y[n] <= 0)) {
@@ -140,22 +154,24 @@ function viewOf(series, [from, to], widthPx, log) {
   return view;
 }
 
-function tracesOf({ series, stretches, pixelS }) {
+function tracesOf({ series, stretches }) {
   const { t, y, colour, style = "line", width = 1.5 } = series;
   const extremes = ({ low, high }) =>
     [...new Set([low, high])].sort((a, b) => a - b).map((n) => [t[n], y[n]]);
-  const mean = (one) => [[(one.index + 0.5) * pixelS, one.sum / one.count]];
+  const mean = (one) => [[(t[one.low] + t[one.high]) / 2, one.sum / one.count]];
   const trace = (drawn, pointsOf, look) => {
     const points = drawn.flatMap((stretch) => [...stretch.flatMap(pointsOf), [null, null]]);
     return { x: points.map((point) => point[0]), y: points.map((point) => point[1]), ...look };
   };
-  const dots = { mode: "markers", marker: { color: colour, size: Math.max(width, 4) } };
-  if (style === "dots") return [trace(stretches, extremes, dots)];
+  const dots = (size) => ({ mode: "markers", marker: { color: colour, size } });
+  if (style === "dots") return [trace(stretches, extremes, dots(Math.max(width, 4)))];
   const line = { mode: "lines", line: { color: colour, width } };
+  // A line too short to see gets a dot, which is small if there are many.
   const lone = stretches.filter((stretch) => stretch.length < 3);
-  const traces = [trace(stretches, extremes, line), trace(lone, extremes, dots)];
+  const loneDots = trace(lone, style === "noisy" ? mean : extremes, dots(lone.length > 10 ? 2 : 4));
+  const traces = [trace(stretches, extremes, line), loneDots];
   if (style === "area") Object.assign(traces[0], { fill: "tozeroy", fillcolor: `${colour}26` });
-  if (style === "noisy" && stretches.some((stretch) => stretch.some((one) => one.count > 3))) {
+  if (style === "noisy" && stretches.some((stretch) => stretch.some((one) => one.count > 2))) {
     traces[0].opacity = 0.3;
     traces.push(trace(stretches, mean, line));
   }
@@ -176,7 +192,13 @@ function limitLabels(limits, lineHeight, ceiling) {
     ceiling = above ? level : level - lineHeight;
     const place = { xref: "paper", x: 0, xanchor: "left", y: level };
     const look = { showarrow: false, font: { color: colour, size: 11 }, bgcolor: "#ffffffc0" };
-    labels.push({ text: label, ...place, ...look, borderpad: 0, yanchor: above ? "bottom" : "top" });
+    labels.push({
+      text: label,
+      ...place,
+      ...look,
+      borderpad: 0,
+      yanchor: above ? "bottom" : "top",
+    });
   }
   return labels;
 }
@@ -186,6 +208,9 @@ class Figure extends Plot {
   constructor(container, spec) {
     super(container);
     this.spec = spec;
+    // Its room is kept from the start, so that the page does not jump when it is drawn.
+    if (spec.aspect) this.frame.style.aspectRatio = spec.aspect;
+    else this.frame.style.minHeight = `${spec.layout.height ?? 300}px`;
     const colourOf = (trace) => trace.marker?.color ?? trace.line?.color ?? trace.fillcolor;
     this.list(spec.data.filter(colourOf).map((trace) => [trace.name, colourOf(trace)]));
     // Plotly would take a swipe for a zoom. A tap still reaches it, as a mouse's click.

@@ -47,9 +47,15 @@ class HealthTimeline extends TimePlot {
 
   figure() {
     const [from, to] = this.axis.range;
-    const pxOf = (time) => ((Math.min(Math.max(time, from), to) - from) / (to - from)) * this.innerPx;
+    const pxOf = (time) =>
+      ((Math.min(Math.max(time, from), to) - from) / (to - from)) * this.innerPx;
     const area = (tone) => ({ x: [], y: [], mode: "none", fill: "toself", fillcolor: TONES[tone] });
-    const areas = Object.fromEntries(WORSE.map((tone) => [tone, area(tone)]));
+    // In the order of drawing. A brief good state takes half the bar, so that a part which is
+    // switched on and off faster than the pixels can show has both colours.
+    const layers = { good: "good", plain: "plain", brief: "good", warning: "warning", bad: "bad" };
+    const areas = Object.fromEntries(
+      Object.entries(layers).map(([key, tone]) => [key, area(tone)]),
+    );
     const words = { x: [], y: [], text: [], mode: "text", textfont: { size: 11, color: [] } };
     const annotations = [];
     for (const [n, [part, lane]] of [...this.#lanes].entries()) {
@@ -61,13 +67,15 @@ class HealthTimeline extends TimePlot {
         // However brief, a state is two pixels wide, and the worse tone is drawn on top.
         const left = Math.min(pxOf(time), this.innerPx - 2);
         const right = Math.max(pxOf(end) - 1, left + 2);
-        const { x, y } = areas[tone];
-        if (left <= reached[tone]) x.splice(-4, 2, right, right);
+        const brief = tone === "good" && pxOf(end) - left < 2;
+        const [layer, foot] = brief ? ["brief", bottom - BAR_PX / 2] : [tone, bottom];
+        const { x, y } = areas[layer];
+        if (left <= reached[layer]) x.splice(-4, 2, right, right);
         else {
           x.push(left, right, right, left, null);
-          y.push(top, top, bottom, bottom, null);
+          y.push(top, top, foot, foot, null);
         }
-        reached[tone] = right;
+        reached[layer] = right;
         if (right - left < 6.5 * state.length + 10) continue;
         words.x.push((left + right) / 2);
         words.y.push((top + bottom) / 2);
@@ -86,11 +94,16 @@ class HealthTimeline extends TimePlot {
   readings(time, slackS, yPx) {
     const [part, lane] = [...this.#lanes][Math.floor((yPx - MARGIN.t) / LANE_PX)] ?? ["", []];
     const rank = (span) => 2 * WORSE.indexOf(span.tone) + (span.time <= time && time < span.end);
-    const [span] = this.#spans(lane, time - slackS, time + slackS).sort((a, b) => rank(b) - rank(a));
+    const [span] = this.#spans(lane, time - slackS, time + slackS).sort(
+      (a, b) => rank(b) - rank(a),
+    );
     if (!span) return { time, rows: [] };
     const decimals = span.end - span.time < 1 ? 3 : 0;
     const lasting = `${clockText(span.time, decimals)} to ${clockText(span.end, decimals)}`;
-    const rows = [[TONES[span.tone], part, span.state], ["none", "", lasting]];
+    const rows = [
+      [TONES[span.tone], part, span.state],
+      ["none", "", lasting],
+    ];
     const rounded = slackS > 1 ? Math.round(time) : time;
     return { time: Math.min(Math.max(rounded, span.time), span.end), rows };
   }

@@ -75,7 +75,8 @@ class EventLog {
     const [from, to] = this.axis.zoomed ? this.axis.range : [-Infinity, Infinity];
     const sought = this.#search.value.toLowerCase();
     const found = this.#events.filter(
-      ([time, , text]) => time >= from && time <= to && (!sought || text.toLowerCase().includes(sought)),
+      ([time, , text]) =>
+        time >= from && time <= to && (!sought || text.toLowerCase().includes(sought)),
     );
     const counts = new Map();
     for (const [, kind] of found) counts.set(kind, (counts.get(kind) ?? 0) + 1);
@@ -96,7 +97,8 @@ class EventLog {
     // Rows that stay are left in place, so that new events spoil no click and no selection.
     for (const row of [...this.#body.children]) if (!rows.includes(row)) row.remove();
     rows.forEach((row, n) => {
-      if (this.#body.children[n] !== row) this.#body.insertBefore(row, this.#body.children[n] ?? null);
+      if (this.#body.children[n] !== row)
+        this.#body.insertBefore(row, this.#body.children[n] ?? null);
     });
     const [start, end, all] = [first + 1, first + rows.length, events.length].map((count) =>
       numberText(count, 0),

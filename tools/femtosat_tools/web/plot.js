@@ -18,7 +18,7 @@ const THEME = {
   plot_bgcolor: "rgba(0,0,0,0)",
   showlegend: false,
   xaxis: { ...AXIS_THEME, showline: true },
-  yaxis: AXIS_THEME,
+  yaxis: { ...AXIS_THEME, ticklabelstandoff: 4 },
 };
 const PLOTLY_CONFIG = {
   displayModeBar: false,
@@ -102,7 +102,7 @@ class Plot {
   }
 }
 
-const MARGIN = { l: 52, r: 10, t: 8, b: 24 };
+const MARGIN = { l: 56, r: 10, t: 8, b: 24 };
 
 /**
  * A plot along a TimeAxis. A subclass also gives `readings(time, slackS, yPx)`, which returns
