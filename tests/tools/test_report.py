@@ -123,6 +123,15 @@ class TestThinning:
         plots, text = self.fitted(page)
         assert (54_321, "dead") in changes_in(plots["Lanes"], "x") and "worst and last" in text
 
+    def test_a_track_that_leaps_about_is_thinned_to_dots(self, monkeypatch):
+        monkeypatch.setattr(ground_track, "land_map", lambda: None)
+        lat_deg = np.random.default_rng(0).uniform(-90, 90, 60_000)
+        track = {"time_s": np.arange(60_000.0), "lat_deg": lat_deg, "lon_deg": 2 * lat_deg}
+        page = Page("title")
+        ground_track.ground_track(page, TimeAxis(60_000, ""), [Trace("track", "red", track)])
+        (line,) = self.fitted(page)[0]["Ground track"]["data"]
+        assert line["mode"] == "markers" and len(line["x"]) > 100
+
     def test_a_flood_of_events_leaves_the_rare_and_the_bad_and_is_counted(self):
         noise = np.random.default_rng(0)
         flood = [Event(n, "software", noise.bytes(20).hex()) for n in range(5000)]

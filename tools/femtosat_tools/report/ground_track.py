@@ -22,6 +22,8 @@ _BLUE_MARBLE = "plots/data/world.topo.200410.3x5400x2700.png"
 _SEA_AND_LAND = (250, 252, 254), (223, 227, 220)
 _MAX_POINTS = 12_000
 _MAX_STEP_S = 120
+_DOTTED_ABOVE_S = 240
+"""A straight line between points further apart would not follow the track."""
 _CROWDED_S = 65_000
 _STILL_DEG = 0.01
 _PLACE = "latitude %{y:.2f}°, longitude %{x:.2f}°"
@@ -56,7 +58,7 @@ def ground_track(
                 drawn = zip(points, lines, strict=True)
                 data = [_line(one, *look, step_s) for one, look in drawn if one.size]
                 yield Version(world_map(data, stations), f"The track has a point every {step_s} s.")
-            if (step_s := 2 * step_s) > 2 * seconds:
+            if (step_s := 2 * step_s) > 2 * max(seconds, _DOTTED_ABOVE_S):
                 return
 
     alt = f"The track on a world map, between latitudes {lat_deg[0]:.0f}° and {lat_deg[1]:.0f}°"
@@ -98,6 +100,7 @@ def _points(trace: Trace, step_s: int) -> Floats:
     times_s, lat_deg, lon_deg = (trace.columns[n][placed] for n in ("time_s", "lat_deg", "lon_deg"))
     # The line stops at a gap, at the date line and over a pole.
     broken = (np.diff(times_s) > 2 * step_s) | (np.abs(np.diff(lon_deg)) > 90)
+    broken &= step_s <= _DOTTED_ABOVE_S
     starts = np.append(True, broken)
     kept = run_starts(times_s // step_s) | starts | np.append(broken, True)
     points = np.stack([times_s[kept], lon_deg[kept], lat_deg[kept]]).round(2)
@@ -111,7 +114,7 @@ def _line(points: Floats, trace: Trace, width: float, step_s: int) -> Spec:
         "x": lon_deg,
         "y": lat_deg,
         "text": [_clock_text(round(time_s)) for time_s in np.nan_to_num(times_s).tolist()],
-        "mode": "lines" if step_s <= 2 * _MAX_STEP_S else "markers",
+        "mode": "lines" if step_s <= _DOTTED_ABOVE_S else "markers",
         "line": {"color": trace.colour, "width": width},
         "marker": {"color": trace.colour, "size": 2},
         "hovertemplate": f"%{{text}}, %{{fullData.name}}<br>{_PLACE}<extra></extra>",

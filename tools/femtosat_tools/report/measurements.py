@@ -127,7 +127,7 @@ def lacking(traces: Sequence[Trace], who: str = "") -> Iterator[Lane]:
 
 
 def _limit_text(parts: list[str]) -> str:
-    return f"limit of {', '.join(parts) if len(parts) < 3 else f'{len(parts)} parts'}"
+    return f"limit of {', '.join(parts) if len(parts) < 5 else f'{len(parts)} parts'}"
 
 
 def _over(truth: Trace | None, traces: list[Trace], column: str) -> list[Series]:

@@ -33,7 +33,7 @@ _GESTURES = (
     "Drag across a plot to zoom them all, Shift-drag to pan, and double-click to show everything. "
     "Point at a plot, or tap it, to read its values."
 )
-_NO_SCRIPTS = "JavaScript is off, so each plot is described in words."
+_NO_SCRIPTS = "<noscript>JavaScript is off, so each plot is described in words.</noscript>"
 
 
 class _Plot(NamedTuple):
@@ -58,7 +58,7 @@ class Page:
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title = title
         self._parts: list[str | _Plot] = [
-            f"<header>{_tag('h1', title)}{_tag('p', subtitle)}</header>"
+            f"<header>{_tag('h1', title)}{_tag('p', subtitle)}{_NO_SCRIPTS}</header>"
         ]
 
     def verdict(self, headline: str, details: Iterable[str], tone: Tone) -> None:
@@ -174,7 +174,7 @@ class Page:
             _tag("title", self._title),
             f"<style>\n{assets.style()}</style>\n</head>\n<body>\n<main>",
             *self._parts,
-            f"<noscript>{_NO_SCRIPTS}</noscript>\n</main>",
+            "</main>",
             *(f"<script>{script}</script>" for script in scripts),
             "</body>\n</html>\n",
         )

@@ -193,8 +193,8 @@ def _flash_fill(page: Page, flown: Flown) -> None:
     ring_pages = flown.bench.config.flight.log_sectors * PAGES_PER_SECTOR
     fill, unsent = np.where(pages < 0, np.nan, 100 * pages / ring_pages)
     size = f"{ring_pages * MIB_PER_PAGE:.3g} MiB"
-    if not np.isfinite(fill).any():
-        page.note(title, "The software did not say how full its log was.")
+    if not (fill > 0).any():
+        page.note(title, "The bench saw no page of the flash log in use.")
         return
     text = f"At most {np.nanmax(fill):.3g} % of the log's {size} was in use."
     series = [

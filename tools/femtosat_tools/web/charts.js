@@ -81,7 +81,9 @@ class TimeChart extends TimePlot {
     const limits = all.filter((one) => one.always || (one.level >= under && one.level <= over));
     levels.push(...limits.map((limit) => limit.level));
     const [low, high] = [Math.min(...levels), Math.max(...levels)];
-    const pad = 0.07 * (high - low) || 0.002 * Math.abs(high) || 1;
+    // A value that only flickers in its last digit should not fill the chart.
+    const digit = this.spec.log ? 0 : 10 ** -(this.spec.decimals ?? Infinity);
+    const pad = Math.max(0.07 * (high - low), 5 * digit) || 0.002 * Math.abs(high) || 1;
     return [this.spec.zero && low === 0 ? 0 : low - pad, high + pad, limits];
   }
 
