@@ -1,8 +1,10 @@
+import json
 import tempfile
 
 import pytest
 
 from femtosat_hil import Bench, load_bench
+from femtosat_tools.cli import main
 from femtosat_tools.journal.chronicle import Chronicle
 from femtosat_tools.journal.entries import (
     MAX_CHANGES_OF_A_PART,
@@ -13,6 +15,7 @@ from femtosat_tools.journal.entries import (
 )
 from femtosat_tools.runs.flying import fly
 from flight_rig import EARLY_PASS
+from reports import changes_in, plots_in
 
 TABLE = {"world": "table"}
 
@@ -125,3 +128,15 @@ def test_a_lane_that_is_cut_off_says_so():
     journal.extend(Journal([Event(0, "boot", "Boot 1")], changes))
     assert len(journal.health) == MAX_CHANGES_OF_A_PART
     assert journal.health[-1].state == "too many changes to show"
+
+
+def test_a_runs_report_shows_the_journal_and_the_end_of_the_battery(tmp_path):
+    bench = 'world = "table"\nbattery.capacity_wh = 0.01\nfaults = [{kind = "gnss.dead", at_s = 7}]'
+    (tmp_path / "bench.toml").write_text(bench)
+    out = tmp_path / "out"
+    assert main(["run", str(tmp_path / "bench.toml"), "--duration", "150", "-o", str(out)]) == 0
+    plots = plots_in((out / "report.html").read_text(encoding="utf-8"))
+    assert (7, "gnss.dead") in changes_in(plots["Device health"], "gnss")
+    assert [7, "fault", "gnss.dead began", "warning"] in plots["Events"]["events"]
+    empty_s = json.loads((out / "summary.json").read_text())["battery"]["empty_s"]
+    assert changes_in(plots["Device health"], "computer")[-1] == (empty_s, "on an empty battery")

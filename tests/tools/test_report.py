@@ -40,10 +40,10 @@ JOURNAL = Journal(
 )
 
 
-def report_of(result, downlink=b"", *journal):
+def report_of(result, downlink=b"", journal=None):
     decoded = decode(downlink)
     tables = decoded.records, decoded.housekeeping
-    return run_report(result, summarise(result), *tables, *journal).html()
+    return run_report(result, summarise(result), *tables, journal or Journal()).html()
 
 
 @pytest.fixture(scope="module")
@@ -333,11 +333,10 @@ class TestDecode:
         assert changes_in(plots["Device health"], "gnss") == [
             *((1, "ok"), (601, "isolated"), (2401, ""), (9001, "ok"), (10_801, ""))
         ]
-        assert [event for event in plots["Events"]["events"] if event[1] != "mode"] == [
+        assert plots["Events"]["events"] == [
             [0, "boot", "boot 1, caused by power on, came 2 h before these records", "plain"],
-            [601, "device", "gnss is now “isolated”", "bad"],
+            [601, "health", "Satellite 1 reports gnss: isolated", "bad"],
             [8901, "boot", "boot 2, caused by watchdog", "warning"],
-            [9001, "device", "gnss is now “ok”", "good"],
         ]
 
     @pytest.mark.parametrize(

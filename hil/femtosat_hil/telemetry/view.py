@@ -1,6 +1,6 @@
 """The flight's records and housekeeping, from whichever source its software allows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from femtosat_drivers.errors import InputError
@@ -93,9 +93,7 @@ class Telemetry:
         return watch.last_record if watch else self._computer.ledger.last_record()
 
     def housekeeping(self) -> dict[str, int | str]:
-        if not (counts := self.status()):
-            return {}
-        return {field.name: _word(field.labels, counts[field.name]) for field in STATE_FIELDS}
+        return in_words(counts) if (counts := self.status()) else {}
 
     def latest_record(self) -> Row:
         from femtosat_hil.telemetry import decoder
@@ -125,6 +123,11 @@ class Telemetry:
             kept = bytes(data)
             self._decoded[form] = kept, decoder.decode(kept, form, self._near_gps_s())
         return self._decoded[form][1]
+
+
+def in_words(status: Mapping[str, int]) -> dict[str, int | str]:
+    """Housekeeping with each choice, such as a device's state, by its name."""
+    return {field.name: _word(field.labels, status[field.name]) for field in STATE_FIELDS}
 
 
 def _word(labels: tuple[str, ...], count: int) -> int | str:

@@ -23,7 +23,7 @@ from femtosat_hil.devices.gnss.power import wake_s
 from femtosat_hil.world.air import Air
 from femtosat_hil.world.attitude import Spin
 from femtosat_hil.world.dynamics import STEP_S
-from femtosat_hil.world.geodesy import to_ecef
+from femtosat_hil.world.geodesy import Floats, to_ecef
 from femtosat_tools.budget import baseline
 from femtosat_tools.budget.figures import Budget, Figure, Level, Verdict, verdict
 from femtosat_tools.budget.outlook import Outlook
@@ -95,7 +95,9 @@ def sensors(
             "Noise of one axis in 1 s", "m/s²", None, floor_m_s2 / math.sqrt(config.axes)
         ),
         "floor_m_s2": Figure("Noise floor of a record", "m/s²", baseline.ACCURACY_M_S2, floor_m_s2),
-        "bias_m_s2": Figure("Bias left by calibration", "m/s²", None, _bias_m_s2(config, outlook)),
+        "bias_m_s2": Figure(
+            "Bias left by calibration", "m/s²", None, bias_m_s2(config, outlook.first_day.temp_k)
+        ),
         "spin_m_s2": Figure("Offset from spin", "m/s²", None, _spin_m_s2(config)),
         "clear_below_m": Figure("Drag exceeds the floor below", "km", None, clear_m),
         "position_share": Figure("Records with a position", "%", 1.0, positions),
@@ -138,10 +140,10 @@ def _conversion(section: Accelerometers) -> Conversion:
     return min(by_rate, key=lambda setup: abs(setup.period_s * section.rate_sps - 1))
 
 
-def _bias_m_s2(config: BenchConfig, outlook: Outlook) -> float:
-    """One standard deviation among units, over all the axes and the first day's temperatures."""
+def bias_m_s2(config: BenchConfig, temps_k: Floats) -> float:
+    """One standard deviation among units, over all the axes and these temperatures."""
     model = config.accelerometers.emulator
-    warming_k = math.sqrt(np.mean((outlook.first_day.temp_k - REFERENCE_TEMP_K) ** 2))
+    warming_k = math.sqrt(np.mean((temps_k - REFERENCE_TEMP_K) ** 2))
     each_axis = math.hypot(model.residual_bias_m_s2, warming_k * model.residual_bias_m_s2_per_k)
     return math.sqrt(config.axes) * each_axis
 

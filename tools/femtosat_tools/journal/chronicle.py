@@ -58,6 +58,7 @@ class Chronicle(Watcher):
         self._flight: FlightSoftware | None = None
         self._devices: Sequence[DeviceHealth] = ()
         self._glimpse: object = None
+        self._is_battery_empty = False
         bench.computer.after_second = self._glance
         bench.computer.console.on_line = self._note_line
 
@@ -72,6 +73,7 @@ class Chronicle(Watcher):
     def finish(self, ending: Ending, flown_s: int) -> None:
         if failure := self._bench.computer.failure:
             self._log(failure.time_s, "software", f"The software {failure.summary}", "bad")
+        self._bench.limits.check_battery()
         self._write(math.inf)
         self.journal.events.sort(key=attrgetter("time_s"))
 
@@ -80,6 +82,7 @@ class Chronicle(Watcher):
         self._note_software()
         self._note_faults(now_s)
         self._note_violations()
+        self._note_battery()
         news, self._news = self._news, Journal()
         news.events += self._bursts.events(heard_until_s)
         news.events.sort(key=attrgetter("time_s"))
@@ -107,13 +110,11 @@ class Chronicle(Watcher):
         has_run = bench.telemetry.flash_watch or bench.computer.flight is self._flight
         if not has_run or not bench.computer.is_running or bench.telemetry.is_hidden:
             return
-        if not (status := bench.telemetry.status()):
-            return
-        now_s = bench.time_s
-        for part, state, tone, is_news in self._status.changes(status):
-            self._health.begin(now_s, part, _REPORT, state, tone)
-            if is_news:
-                self._log(now_s, "health", f"The software reports {part}: {state}", tone)
+        now_s, housekeeping = bench.time_s, bench.housekeeping()
+        for report in self._status.changes(housekeeping) if housekeeping else ():
+            self._health.begin(now_s, report.part, _REPORT, report.state, report.tone)
+            if report.is_news:
+                self._news.events.append(report.event(now_s, "The software"))
 
     def _note_faults(self, now_s: float) -> None:
         for fault in self._unread("faults", self._bench.injector.events):
@@ -158,6 +159,12 @@ class Chronicle(Watcher):
             for one in self._unread(chip, chip.violations):
                 self._log(one.time_s, "violation", f"{chip.name}: {one.message}", "bad")
                 self._mark(one.time_s, device.name, "misused", "bad")
+
+    def _note_battery(self) -> None:
+        if (empty_s := self._bench.limits.empty_s) is not None and not self._is_battery_empty:
+            self._is_battery_empty = True
+            self._log(empty_s, "battery", "The battery is empty: a real satellite ends here", "bad")
+            self._health.begin(empty_s, COMPUTER, "battery", "on an empty battery", "bad")
 
     def _note_line(self, time_s: float, text: str) -> None:
         if len(self._news.events) < MAX_EVENTS_OF_A_KIND:

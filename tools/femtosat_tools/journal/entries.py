@@ -36,6 +36,11 @@ class Journal:
     _kinds: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
     _parts: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
 
+    def counted_from(self, zero_s: float) -> "Journal":
+        events = [one._replace(time_s=max(one.time_s - zero_s, 0)) for one in self.events]
+        health = [one._replace(time_s=max(one.time_s - zero_s, 0)) for one in self.health]
+        return Journal(events, health, self.left_out)
+
     def extend(self, news: "Journal") -> None:
         """Keeps the first of each kind, so that a flood of one cannot crowd out the others."""
         self.left_out += news.left_out

@@ -3,22 +3,24 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from femtosat_firmware.housekeeping import AXES, DeviceState, Mode
-from femtosat_tools.journal.entries import Tone
+from femtosat_firmware.housekeeping import AXES, DEVICES
+from femtosat_tools.journal.entries import Event, Tone
 
 MODE = "downlink mode"
-
-_SINGLE_DEVICES = {"accelerometers": "adc", "gnss": "gnss", "flash": "flash", "radio": "radio"}
-_TONES: dict[DeviceState, Tone] = {
-    DeviceState.ISOLATED: "bad",
-    DeviceState.RETRYING: "warning",
-    DeviceState.OK: "good",
-    DeviceState.OFF: "plain",
-}
-"""The most telling first."""
-_MODE_TONES: dict[Mode, Tone] = {Mode.PASS: "good", Mode.BROADCAST: "good", Mode.BLIND: "warning"}
-
 PARTS = ("accelerometers", "thermometers", "gnss", "flash", "radio", MODE)
+FIELDS = ("mode", *(f"{device}_state" for device in DEVICES))
+"""All that is read of the housekeeping."""
+
+_TONES: dict[str, Tone] = {
+    "isolated": "bad",
+    "retrying": "warning",
+    "ok": "good",
+    "off": "plain",
+    "pass": "good",
+    "broadcast": "good",
+    "blind": "warning",
+}
+"""A device's states come first, from the most telling down."""
 
 
 class Report(NamedTuple):
@@ -28,44 +30,34 @@ class Report(NamedTuple):
     is_news: bool
     """False for the first that is heard of a part, unless that is trouble."""
 
+    def event(self, time_s: float, who: str) -> Event:
+        return Event(time_s, "health", f"{who} reports {self.part}: {self.state}", self.tone)
+
 
 class StatusWatch:
     def __init__(self) -> None:
         self._states: dict[str, str] = {}
 
-    def changes(self, status: Mapping[str, int]) -> Iterator[Report]:
-        """From the counts of a housekeeping packet. A dead device is tried again every minute,
-        so one that was isolated stays so here until it works."""
-        for part, (state, tone) in _states(status).items():
-            before = self._states.get(part)
+    def changes(self, housekeeping: Mapping[str, object]) -> Iterator[Report]:
+        """A dead device is tried again every minute, so here it stays isolated until it works."""
+        for part, state in zip(PARTS, _states(housekeeping), strict=True):
+            before, tone = self._states.get(part), _TONES.get(state.split()[-1], "plain")
             if before not in (state, state.replace("retrying", "isolated")):
                 self._states[part] = state
                 yield Report(part, state, tone, bool(before) or tone in ("warning", "bad"))
 
 
-def _states(status: Mapping[str, int]) -> dict[str, tuple[str, Tone]]:
-    states = {
-        part: _device_state(DeviceState(status[f"{name}_state"]))
-        for part, name in _SINGLE_DEVICES.items()
-    }
-    states |= {"thermometers": _thermometers_state(status), MODE: _mode_state(status["mode"])}
-    return {part: states[part] for part in PARTS}
+def _states(housekeeping: Mapping[str, object]) -> tuple[str, ...]:
+    def state(device: str) -> str:
+        return str(housekeeping[f"{device}_state"])
+
+    thermometers = _worst({axis: state(f"thermometer_{axis}") for axis in AXES})
+    others = map(state, ("gnss", "flash", "radio"))
+    return state("adc"), thermometers, *others, str(housekeeping["mode"])
 
 
-def _device_state(state: DeviceState) -> tuple[str, Tone]:
-    return state.name.lower(), _TONES[state]
-
-
-def _thermometers_state(status: Mapping[str, int]) -> tuple[str, Tone]:
-    states = {axis: DeviceState(status[f"thermometer_{axis}_state"]) for axis in AXES}
+def _worst(states: Mapping[str, str]) -> str:
+    """Such as "ok", or "x, z isolated"."""
     worst = min(states.values(), key=list(_TONES).index)
-    words, tone = _device_state(worst)
-    if tone in ("warning", "bad"):
-        words = f"{', '.join(axis for axis in AXES if states[axis] is worst)} {words}"
-    return words, tone
-
-
-def _mode_state(count: int) -> tuple[str, Tone]:
-    if count >= len(Mode):
-        return f"unknown mode {count}", "warning"
-    return Mode(count).name.lower(), _MODE_TONES.get(Mode(count), "plain")
+    axes = ", ".join(axis for axis, state in states.items() if state == worst)
+    return f"{axes} {worst}" if _TONES[worst] in ("warning", "bad") else worst

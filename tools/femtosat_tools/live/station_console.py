@@ -10,6 +10,7 @@ from femtosat_firmware.housekeeping import housekeeping_status
 from femtosat_firmware.packet import Kind
 from femtosat_firmware.record import Record, TimeBase
 from femtosat_hil.bench_file.config import BenchConfig
+from femtosat_hil.telemetry.view import in_words
 from femtosat_tools.journal.bursts import Bursts
 from femtosat_tools.journal.entries import Change, Event
 from femtosat_tools.journal.status import StatusWatch
@@ -96,11 +97,10 @@ class StationConsole:
             cause = "a watchdog reset" if is_watchdog else "power-on"
             text = f"Satellite {number} reports boot {status['boot_count']}, after {cause}"
             self._feed.events([Event(time_s, "boot", text, "warning" if before else "plain")])
-        for part, state, tone, is_news in satellite.watch.changes(status):
-            self._feed.health(number, [Change(time_s, part, state, tone)])
-            if is_news:
-                text = f"Satellite {number} reports {part}: {state}"
-                self._feed.events([Event(time_s, "health", text, tone)])
+        for report in satellite.watch.changes(in_words(status)):
+            self._feed.health(number, [Change(time_s, report.part, report.state, report.tone)])
+            if report.is_news:
+                self._feed.events([report.event(time_s, f"Satellite {number}")])
 
     def _send(self, now_s: float, bursts_until_s: float) -> None:
         self._next_send_s = time.monotonic() + SEND_INTERVAL_S

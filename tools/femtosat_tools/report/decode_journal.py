@@ -4,15 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from femtosat_firmware.housekeeping import DEVICES
 from femtosat_tools.ground.arrays import Columns, run_starts
-from femtosat_tools.journal.entries import Change, Event, Journal, Tone
+from femtosat_tools.journal.entries import Change, Event, Journal
+from femtosat_tools.journal.status import FIELDS, MODE, PARTS, Report, StatusWatch
 from femtosat_tools.progress import span_text
 
 STALE_S = 1800
 """With no housekeeping for longer than this, nothing is known."""
-
-_TONES: dict[str, Tone] = {"ok": "good", "retrying": "warning", "isolated": "bad"}
 
 
 def decode_journal(statuses: dict[int, Columns], crowded: bool) -> Journal:
@@ -23,12 +21,13 @@ def decode_journal(statuses: dict[int, Columns], crowded: bool) -> Journal:
             continue
         who = f"satellite {satellite}: " if crowded else ""
         journal.events += _boots(status, who)
-        for part, column in {"downlink mode": "mode", **{d: f"{d}_state" for d in DEVICES}}.items():
-            if crowded and (status[column] == "ok").all():
-                continue
-            changes = list(_changes(status, column, who + part.replace("_", " ")))
-            journal.health += changes
-            journal.events += _events(changes, "mode" if column == "mode" else "device")
+        reports = list(_reports(status))
+        troubled = {report.part for _, report in reports if report.tone in ("warning", "bad")}
+        for time_s, report in reports:
+            if not crowded or report.part in {MODE, *troubled}:
+                journal.health.append(Change(time_s, who + report.part, report.state, report.tone))
+            if report.is_news:
+                journal.events.append(report.event(time_s, f"Satellite {satellite}"))
     journal.events.sort(key=lambda event: event.time_s)
     return journal
 
@@ -44,21 +43,14 @@ def _boots(status: Columns, who: str) -> Iterator[Event]:
         yield Event(max(time_s, 0), "boot", text, "plain" if cause == "power on" else "warning")
 
 
-def _changes(status: Columns, column: str, part: str) -> Iterator[Change]:
-    times_s = status["time_s"]
+def _reports(status: Columns) -> Iterator[tuple[float, Report]]:
+    times_s, watch = status["time_s"], StatusWatch()
     last_heard = np.diff(times_s, append=np.inf) > STALE_S
-    new = run_starts(status[column]) | np.roll(last_heard, 1)
-    for row in np.flatnonzero(new | last_heard):
-        time_s, state = float(times_s[row]), str(status[column][row])
-        if new[row]:
-            yield Change(time_s, part, state, _TONES.get(state, "plain"))
+    changed = np.any([run_starts(status[name]) for name in FIELDS], axis=0)
+    for row in np.flatnonzero(changed | last_heard | np.roll(last_heard, 1)):
+        time_s = float(times_s[row])
+        for report in watch.changes({name: status[name][row] for name in FIELDS}):
+            yield time_s, report
         if last_heard[row]:
-            yield Change(time_s + STALE_S, part, "", "plain")
-
-
-def _events(changes: list[Change], kind: str) -> Iterator[Event]:
-    before = "ok"
-    for time_s, part, state, tone in changes:
-        if state and state != before:
-            yield Event(time_s, kind, f"{part} is now “{state}”", tone)
-            before = state
+            watch = StatusWatch()
+            yield from ((time_s + STALE_S, Report(part, "", "plain", False)) for part in PARTS)

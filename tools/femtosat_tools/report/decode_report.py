@@ -16,10 +16,11 @@ from femtosat_tools.ground.decoder import Tables
 from femtosat_tools.ground.summary import Summary
 from femtosat_tools.report import measurements
 from femtosat_tools.report.decode_journal import STALE_S, decode_journal
-from femtosat_tools.report.density import USED_COLUMNS, assumptions, density, retrieve
+from femtosat_tools.report.density import assumptions, density
 from femtosat_tools.report.ground_track import ground_track
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.recordings import recordings
+from femtosat_tools.report.retrieval import USED_COLUMNS, retrieve
 from femtosat_tools.report.series import MEASURED, Chart, Series, TimeAxis, Trace
 from femtosat_tools.report.style import COLOURS
 from femtosat_tools.report.timeline import Lane

@@ -16,13 +16,9 @@ from femtosat_tools.report.page import Page
 from femtosat_tools.report.retrieval import (
     ACCELERATION,
     POSITIONS,
-    USED_COLUMNS,
     Retrieval,
-    retrieve,
 )
 from femtosat_tools.report.style import GREEN, GREY, INK, SILVER
-
-__all__ = ["USED_COLUMNS", "Retrieval", "TrueAir", "assumptions", "density", "retrieve"]
 
 _TITLE = "Density against altitude"
 _MAX_POINTS = 1500

@@ -9,7 +9,7 @@ from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2
 from femtosat_hil.bench_file.config import BenchConfig
 from femtosat_hil.devices.accelerometers.emulator.sdi2276 import REFERENCE_TEMP_K
-from femtosat_tools.budget.sensing import noise_floor_m_s2
+from femtosat_tools.budget.sensing import bias_m_s2, noise_floor_m_s2
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import Chart, Limit, Series, Trace, limits
 from femtosat_tools.report.style import INK, RED
@@ -76,10 +76,8 @@ def sensor_floor_m_s2(config: BenchConfig, traces: list[Trace]) -> float:
     """The budget's noise, with the bias that calibration typically leaves at these temperatures."""
     temps_k = np.concatenate([trace.columns["temp_k"] for trace in traces])
     temps_k = temps_k[np.isfinite(temps_k)]
-    warming_k = float(np.median(np.abs(temps_k - REFERENCE_TEMP_K))) if len(temps_k) else 0.0
-    model = config.accelerometers.emulator
-    each_axis = math.hypot(model.residual_bias_m_s2, warming_k * model.residual_bias_m_s2_per_k)
-    return math.hypot(noise_floor_m_s2(config), math.sqrt(config.axes) * each_axis)
+    usual_k = np.median(temps_k, keepdims=True) if len(temps_k) else np.array([REFERENCE_TEMP_K])
+    return math.hypot(noise_floor_m_s2(config), bias_m_s2(config, usual_k))
 
 
 def temperature(

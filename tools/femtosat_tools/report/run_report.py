@@ -15,10 +15,11 @@ from femtosat_tools.ground.arrays import Columns
 from femtosat_tools.journal.entries import Change, Journal, Tone
 from femtosat_tools.progress import span_text
 from femtosat_tools.report import measurements, run_verdict
-from femtosat_tools.report.density import Retrieval, TrueAir, assumptions, density, retrieve
+from femtosat_tools.report.density import TrueAir, assumptions, density
 from femtosat_tools.report.ground_track import ground_track, land_map
 from femtosat_tools.report.measurements import MIB_PER_PAGE
 from femtosat_tools.report.page import Page
+from femtosat_tools.report.retrieval import Retrieval, retrieve
 from femtosat_tools.report.run_data import RECEIVED, fate_colour, measured, true_flight
 from femtosat_tools.report.series import Chart, Limit, Series, TimeAxis, Trace
 from femtosat_tools.report.style import BLUE, GREY, MINT, ORANGE, RED
@@ -28,7 +29,6 @@ from femtosat_tools.runs.summary import headline
 
 _WANTED_BER = 1e-6
 _FATE_TONES: dict[str, Tone] = {BLUE: "good", ORANGE: "warning"}
-_NO_JOURNAL = Journal()
 
 
 def run_report(
@@ -36,11 +36,12 @@ def run_report(
     summary: dict[str, Any],
     records: Columns,
     housekeeping: Columns,
-    journal: Journal = _NO_JOURNAL,
+    journal: Journal,
 ) -> Page:
     """`records` and `housekeeping` are what the ground decoded from the downlink."""
     config = flown.bench.config
     in_orbit = config.world == "orbit"
+    journal = journal.counted_from(flown.bench.computer.ledger.start_s)
     # These two each need some 60 MB for a moment, so they go while little else is held.
     if in_orbit:
         land_map()

@@ -14,6 +14,7 @@ from femtosat_tools.ground.arrays import Columns, slices
 from femtosat_tools.ground.tables import housekeeping_path, write_file
 from femtosat_tools.journal.entries import Journal
 from femtosat_tools.outputs import write_whole
+from femtosat_tools.report.run_report import run_report
 from femtosat_tools.runs.flying import Flown
 from femtosat_tools.runs.summary import summarise
 from femtosat_tools.runs.truth_table import write_truth
@@ -45,8 +46,6 @@ _BATCH_ROWS = 20_000
 
 def write_results(flown: Flown, journal: Journal, folder: Path) -> dict[str, Any]:
     """Everything but the downlink, which is written during the flight. Returns the summary."""
-    from femtosat_tools.report.run_report import run_report  # matplotlib is slow to import.
-
     bench = flown.bench
     write_whole(folder / FLASH, flown.flash_image)
     summary = summarise(flown)
@@ -62,7 +61,9 @@ def write_results(flown: Flown, journal: Journal, folder: Path) -> dict[str, Any
     if flown.death:
         with (folder / DOWNLINK).open("rb") as capture:
             decoded = _decode_downlink(flown, capture.read(flown.death.downlink_bytes))
-    report = run_report(flown.while_alive(), summary, decoded.records, decoded.housekeeping)
+    report = run_report(
+        flown.while_alive(), summary, decoded.records, decoded.housekeeping, journal
+    )
     report.write(folder / REPORT)
     return summary
 
