@@ -216,7 +216,7 @@ class TestRun:
         monkeypatch.setattr(retrieval, "MAX_RECORDS_AT_ONCE", 300)
         decoded = decode(low_flight[1])
         tables = decoded.records, decoded.housekeeping
-        rows = density.retrieve("", "", *tables, 0.1728, Atmosphere()).rows.filter(
+        rows = retrieval.retrieve("", "", *tables, 0.1728, Atmosphere()).rows.filter(
             method="acceleration"
         )
         assert rows["span_s"].sum() > 0.9 * len(decoded.records["x_m"]) > 600
@@ -228,11 +228,11 @@ class TestRun:
         monkeypatch.setattr("femtosat_tools.density.from_accel", fail)
         decoded, page = decode(low_flight[1]), Page("title")
         tables = decoded.records, decoded.housekeeping
-        found = density.retrieve("", "", *tables, 0.1728, Atmosphere())
+        found = retrieval.retrieve("", "", *tables, 0.1728, Atmosphere())
         assert found.rows["method"].to_list() == ["positions"]
         assert "from acceleration, the retrieval failed" in found.finding
         monkeypatch.setattr("femtosat_tools.density.from_gnss", fail)
-        found = density.retrieve("", "", *tables, 0.1728, Atmosphere())
+        found = retrieval.retrieve("", "", *tables, 0.1728, Atmosphere())
         density.density(page, [found], "")
         assert "no density: the retrieval failed (Singular matrix)" in text_of(page.html())
 
@@ -335,7 +335,7 @@ class TestDecode:
         ]
         assert plots["Events"]["events"] == [
             [0, "boot", "boot 1, caused by power on, came 2 h before these records", "plain"],
-            [601, "health", "Satellite 1 reports gnss: isolated", "bad"],
+            [601, "health", "Satellite 37 reports gnss: isolated", "bad"],
             [8901, "boot", "boot 2, caused by watchdog", "warning"],
         ]
 
