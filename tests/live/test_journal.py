@@ -114,10 +114,10 @@ def main(board):
 
 
 def test_a_flood_of_output_is_counted_and_hides_nothing_else(tmp_path):
-    text = "def main(board):\n    for n in range(12_000): print(n)\n    board.clock.sleep(3)\n"
+    text = "def main(board):\n    for n in range(25_000): print(n)\n    board.clock.sleep(3)\n"
     fault = {"kind": "gnss.dead", "at_s": 2}
     _, journal = chronicled(5, fault, tables=with_software(tmp_path, text))
-    assert len(events(journal, "software")) + journal.left_out == 12_000
+    assert len(events(journal, "software")) + journal.left_out == 25_000
     assert len(journal.events) <= MAX_EVENTS_OF_A_KIND + 2
     assert events(journal, "fault") == [(2, "gnss.dead began")]
 
@@ -140,3 +140,10 @@ def test_a_runs_report_shows_the_journal_and_the_end_of_the_battery(tmp_path):
     assert [7, "fault", "gnss.dead began", "warning"] in plots["Events"]["events"]
     empty_s = json.loads((out / "summary.json").read_text())["battery"]["empty_s"]
     assert changes_in(plots["Device health"], "computer")[-1] == (empty_s, "on an empty battery")
+
+
+def test_a_sensor_that_rests_on_purpose_is_in_its_lane_but_not_in_the_log():
+    resting = TABLE | {"flight": {"accelerometers_on_s": 10, "accelerometers_period_s": 30}}
+    _, journal = chronicled(100, tables=resting)
+    assert [state for _, state in lane(journal, "accelerometers")].count("off") >= 3
+    assert events(journal, "health") == []

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 Tone = Literal["good", "plain", "warning", "bad"]
 
-MAX_EVENTS_OF_A_KIND = 5000
-MAX_CHANGES_OF_A_PART = 3000
+MAX_EVENTS_OF_A_KIND = 20_000
+MAX_CHANGES_OF_A_PART = 50_000
 
 
 class Event(NamedTuple):

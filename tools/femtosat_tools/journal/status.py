@@ -28,7 +28,7 @@ class Report(NamedTuple):
     state: str
     tone: Tone
     is_news: bool
-    """False for the first that is heard of a part, unless that is trouble."""
+    """Whether it belongs in the log: trouble, the end of trouble, or another downlink mode."""
 
     def event(self, time_s: float, who: str) -> Event:
         return Event(time_s, "health", f"{who} reports {self.part}: {self.state}", self.tone)
@@ -41,10 +41,21 @@ class StatusWatch:
     def changes(self, housekeeping: Mapping[str, object]) -> Iterator[Report]:
         """A dead device is tried again every minute, so here it stays isolated until it works."""
         for part, state in zip(PARTS, _states(housekeeping), strict=True):
-            before, tone = self._states.get(part), _TONES.get(state.split()[-1], "plain")
+            before = self._states.get(part)
             if before not in (state, state.replace("retrying", "isolated")):
                 self._states[part] = state
-                yield Report(part, state, tone, bool(before) or tone in ("warning", "bad"))
+                is_news = _is_trouble(state) or bool(
+                    before and (part == MODE or _is_trouble(before))
+                )
+                yield Report(part, state, _tone(state), is_news)
+
+
+def _tone(state: str) -> Tone:
+    return _TONES.get(state.split()[-1], "plain")
+
+
+def _is_trouble(state: str) -> bool:
+    return _tone(state) in ("warning", "bad")
 
 
 def _states(housekeeping: Mapping[str, object]) -> tuple[str, ...]:
@@ -60,4 +71,4 @@ def _worst(states: Mapping[str, str]) -> str:
     """Such as "ok", or "x, z isolated"."""
     worst = min(states.values(), key=list(_TONES).index)
     axes = ", ".join(axis for axis, state in states.items() if state == worst)
-    return f"{axes} {worst}" if _TONES[worst] in ("warning", "bad") else worst
+    return f"{axes} {worst}" if _is_trouble(worst) else worst

@@ -24,7 +24,7 @@ from femtosat_tools.report.run_data import RECEIVED, fate_colour, measured, true
 from femtosat_tools.report.series import Chart, Limit, Series, TimeAxis, Trace
 from femtosat_tools.report.style import BLUE, GREY, MINT, ORANGE, RED
 from femtosat_tools.report.timeline import BLANK, Lane, lanes_of
-from femtosat_tools.runs.flying import SAMPLE_INTERVAL_S, Flown
+from femtosat_tools.runs.flying import SAMPLE_INTERVAL_S, Ending, Flown
 from femtosat_tools.runs.summary import headline
 
 _WANTED_BER = 1e-6
@@ -219,7 +219,9 @@ def _battery(page: Page, flown: Flown, battery: dict[str, Any]) -> None:
         f"The satellite drew {spent_wh[-1]:.3g} Wh of the usable {usable}, "
         f"at a mean of {1e3 * battery['mean_w']:.0f} mW."
     )
-    if battery["empty_s"] is not None:
+    if battery["empty_s"] is not None and (
+        battery["ran_out"] or flown.ending is not Ending.REENTRY
+    ):
         lasts = "was spent after" if battery["ran_out"] else "would last"
         text += f" The battery {lasts} {span_text(battery['empty_s'])}."
     series = Series("energy drawn", BLUE, times_s - bench.computer.ledger.start_s, spent_wh, "area")
