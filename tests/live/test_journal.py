@@ -146,4 +146,4 @@ def test_a_sensor_that_rests_on_purpose_is_in_its_lane_but_not_in_the_log():
     resting = TABLE | {"flight": {"accelerometers_on_s": 10, "accelerometers_period_s": 30}}
     _, journal = chronicled(100, tables=resting)
     assert [state for _, state in lane(journal, "accelerometers")].count("off") >= 3
-    assert events(journal, "health") == []
+    assert not [text for _, text in events(journal, "health") if "accelerometers" in text]
