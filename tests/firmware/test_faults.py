@@ -1,4 +1,4 @@
-"""Each fault, the response, and what it costs. docs/faults.md has the same as a table."""
+"""Each fault, the response, and what it costs."""
 
 from dataclasses import fields, replace
 

@@ -22,15 +22,15 @@ _Hours = Annotated[float, Meta(ge=0, le=110)]
 
 
 class Flight(Section, frozen=True):
-    """The flight software. Other people's uses only the first four keys and `watchdog_s`."""
+    """The flight software. Your own software uses only the first four keys and `watchdog_s`."""
 
     software: Annotated[
         _Name | _Words | None, Meta(extra={"resolve": anchored}, examples=["flight.py:main"])
     ] = None
     """What to fly: FILE.py:FUNCTION, MODULE:FUNCTION, a script, a program or its list of words,
-    or serial:PORT. If unset, ours."""
+    or serial:PORT. If unset, femtosat's own."""
     hang_limit_s: Annotated[float, Meta(ge=0.1, le=86_400)] = 10.0
-    """Other software fails if it does not call the board for this long, in real time."""
+    """Your software fails if it does not call the board for this long, in real time."""
     link_baud: Annotated[int, Meta(ge=1200, le=12_000_000)] = 115_200
     """The rate of the board link on a serial port."""
     satellite_id: Annotated[int, Meta(ge=0, le=MAX_SATELLITE)] = 1
@@ -38,19 +38,19 @@ class Flight(Section, frozen=True):
     stations: Annotated[tuple[str, ...], example(["Svalbard"])] | None = None
     """Names of the stations that the satellite knows of. If unset, all of them."""
     repeat_after_h: Annotated[tuple[_Hours, ...], Meta(max_length=MAX_REPEATS)] = (0.0, 30.0)
-    """One entry for each repeat: it is sent in a later pass, once the packet is this old."""
+    """A packet is sent again in a later pass once it reaches each of these ages."""
     broadcast_below_m: Annotated[float, Meta(ge=-1000, le=1e7)] = 150_000.0
-    """Below this height each packet is also sent as it closes, station or no station."""
+    """Below this height, each packet is also sent as it fills, even with no station in view."""
     blind_duty: Fraction = 0.2
-    """The most of its time that the radio transmits when the satellite does not know its place."""
+    """The largest share of the time that the radio sends while the satellite has no position."""
     blind_window_h: _Hours = 4.5
-    """How much of the newest log is sent round and round meanwhile."""
+    """How much of the newest log is sent in a loop while the satellite has no position."""
     time_slots: Annotated[int, Meta(ge=1, le=512)] = 1
-    """It transmits only in GPS seconds that equal its id, modulo this."""
+    """The satellite transmits only in GPS seconds that equal its id, modulo this number."""
     channels: Annotated[int, Meta(ge=1, le=64)] = 1
     """Satellites that share a time slot are spread over this many channels, by id."""
     coast_s: _Seconds = 3600
-    """How long it predicts its orbit with no fix before it goes blind."""
+    """How long after the last fix the software still predicts its position, to find passes."""
     power_plan: bool = False
     """Rest the sensors while high, as far as the battery needs. It replaces both `_on_s` keys."""
     measure_below_m: Annotated[float, Meta(ge=100_000, le=2e6)] = 250_000.0
@@ -58,15 +58,15 @@ class Flight(Section, frozen=True):
     gnss_on_s: Annotated[_Seconds, example(60)] | None = None
     """Power the receiver for only this much of each `gnss_period_s`. If unset, always."""
     gnss_period_s: _Seconds = 600
-    """At most `coast_s` of it may be off."""
+    """The length of the receiver's on-and-off cycle. The time off must not exceed `coast_s`."""
     accelerometers_on_s: Annotated[_Seconds, example(180)] | None = None
     """Power the accelerometers for only this much of each period. If unset, always."""
     accelerometers_period_s: _Seconds = 600
-    """Housekeeping has per-axis means only of minutes with 50 s or more measured."""
+    """The length of their on-and-off cycle. A minute needs 50 s measured to get per-axis means."""
     accelerometers_warm_up_s: Annotated[int, Meta(ge=0, le=600)] = 1
     """Seconds left unmeasured at boot, and each time the accelerometers are switched on."""
     log_sectors: Annotated[int, Meta(ge=3, le=SCRATCH_SECTOR)] = SCRATCH_SECTOR
-    """Size of the ring. A small one wraps sooner; erase the flash after changing it."""
+    """The size of the flash log, which wraps when full. Erase the flash after changing this."""
     watchdog_s: Annotated[float, Meta(ge=6, le=600)] = 8.0
     """The computer is reset if its watchdog is not fed for this long."""
 
@@ -105,13 +105,13 @@ class Battery(Section, frozen=True):
     """A primary cell; nothing recharges it."""
 
     capacity_wh: Annotated[float, Meta(gt=0, le=1e6)] = 30.6
-    """One TL-5920."""
+    """The energy in the cell. The default is that of one TL-5920."""
     usable_share: _Share = 1.0
-    """How much of that the cell gives before its voltage is too low, at this load and cold."""
+    """The share of the capacity that the cell gives before its voltage is too low."""
     converter_efficiency: _Share = 1.0
     """The share of what leaves the cell that reaches the parts. The rest is heat."""
     ends_run: bool = False
-    """Stop when it is empty. Otherwise the run goes on, and reports when that would have been."""
+    """End the run when the cell is empty. Otherwise the run goes on, and reports that time."""
 
     @property
     def usable_j(self) -> float:

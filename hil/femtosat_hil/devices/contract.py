@@ -115,6 +115,7 @@ class Device(Generic[T]):
 
     @property
     def backend(self) -> str:
+        """A device whose table has no such key is always emulated."""
         return str(getattr(self.table, "backend", "emulated"))
 
     def ports(self) -> Iterable[Port]:

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=duration_s,
         default="65m",
         metavar="TIME",
-        help="of each run (default: 65m, which takes in a pass and a sector erase)",
+        help="of each run, at least 10m (default: 65m, which takes in a pass and a sector erase)",
     )
     parser.add_argument(
         "--seed",

@@ -85,12 +85,12 @@ def _kinds(config: "BenchConfig") -> list["Listed"]:
 
 def _entry(one: "Listed") -> str:
     details = [
-        f"{one.description.replace('`', '')}.",
+        f"{one.description}.",
         one.index_text and f"index: {one.index_text}",
         one.amount_text and f"amount: {one.amount_text}",
         one.obstacle and f"Not possible on this bench: it {one.obstacle}.",
     ]
     width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
     lines = [textwrap.fill(line, max(width - 4, 20)) for line in details if line]
-    heading = f"{one.kind} ({'lasts' if one.lasts else 'instant'})"
+    heading = f"{one.kind} ({'lasts' if one.lasts else 'takes no duration'})"
     return "\n".join([heading, *(textwrap.indent(line, "    ") for line in lines)])

@@ -91,7 +91,7 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 
 def add_software(
-    parser: argparse.ArgumentParser, default: str = "the bench file's, or ours"
+    parser: argparse.ArgumentParser, default: str = "the bench file's, or femtosat's"
 ) -> None:
     parser.add_argument(
         "--software",

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, required=True, metavar="OUT", help="the VCD file to write"
     )
     add_force(parsers["vcd"])
-    add_software(parsers["replay"], default="ours")
+    add_software(parsers["replay"], default="femtosat's")
     parsers["replay"].set_defaults(outlives_reader=True)
 
 
