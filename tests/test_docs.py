@@ -25,7 +25,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 # Installing is tested in test_install.py; the rest need hardware or a peer, or never return.
 NOT_RUN = ("sudo ", "pip install", "-m venv", "make ", "git clone", "/dev/tty", "tcp://head")
 NOT_RUN += ("dask ", "flashrom -p", "serve_forever", "jq ", "python benchmarks/", "--runs 1000")
-SHORTENED = {"--duration reentry": "--duration 4h", "--live  ": "--live --duration 2s "}
+SHORTENED = {"--duration reentry": "--duration 4h", "--live ": "--live --duration 2s "}
 # The tutorial's commands are meant to fail at first, so test_tutorial.py follows that page.
 RUN_HERE = [page for page in PAGES if page.name != "tutorial.md"]
 

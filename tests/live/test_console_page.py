@@ -70,7 +70,7 @@ def test_a_flight_is_watched_broken_and_flown_again():
         assert all(url.startswith(run.page.address.split("?")[0]) for url in browser.requests())
 
         assert run.stop() == 130
-        browser.wait_for(f"{text('#notice')}.startsWith('Interrupted')")
+        browser.wait_for(f"{text('#notice')}.match(/^Interrupted.*passed/)?.length")
         saved = unquote(browser.evaluate("byId('download').href").partition(",")[2])
         command = browser.evaluate(text("#command"))
     assert saved == Path("out/run-1/live.toml").read_text()

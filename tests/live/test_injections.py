@@ -78,13 +78,17 @@ def test_faults_that_meet_at_one_instant_fly_the_same(tmp_path, software):
     orders = {
         5: [Inject("power.cut", amount="3s"), Inject("gnss.dead"), Inject("adc.dead", "3")],
         8: [Inject("power.cut"), Inject("thermometer.dead", "2s")],
-        20: [EndFault(1), Inject("flash.upset")],
+        12: [
+            Inject("gnss.time_step", "20s", amount="1,000"),
+            Inject("flash.stuck_status", "1", amount="0x80"),
+        ],
+        20: [EndFault(1), EndFault(5), Inject("flash.upset")],
         # The second would begin just as the first ends.
         30: [Inject("gnss.wild_position", "3", amount="20")],
         33: [Inject("gnss.wild_position", "3", amount="200")],
     }
     faults = flies_again(tmp_path, orders, 40, world="table", flight=software, gnss=QUICK_FIX)
-    assert len(faults) == 8
+    assert len(faults) == 10
     (lasted_s,) = [end_s - start_s for kind, start_s, end_s in faults if kind == "gnss.dead"]
     assert lasted_s == pytest.approx(15, abs=1)
 

@@ -15,7 +15,7 @@ from femtosat_tools.journal.entries import (
 )
 from femtosat_tools.runs.flying import fly
 from flight_rig import EARLY_PASS
-from reports import changes_in, plots_in
+from reports import changes_in, plots_in, text_of
 
 TABLE = {"world": "table"}
 
@@ -66,13 +66,23 @@ def test_a_fault_of_an_instant_marks_its_part_for_a_while():
 
 def test_a_power_cut_voids_what_the_software_reported():
     _, journal = chronicled(70, {"kind": "power.cut", "at_s": 20, "amount": 5})
-    assert events(journal, "boot")[1:] == [(20, "The computer stopped: power cut"), (25, "Boot 2")]
+    assert [event.text for event in journal.events if 20 <= event.time_s <= 25] == [
+        *("power.cut struck, amount 5", "The computer stopped: power cut"),
+        *("power.cut ended", "Boot 2"),
+    ]
     assert lane(journal, "radio")[2:4] == [(20, "no power"), (25, "no fault")]
     assert lane(journal, "computer")[1:] == [
-        (20, "stopped: power cut; power.cut"),
+        (20, "stopped; power.cut"),
         (25, "rebooted"),
         (28, "running"),
     ]
+
+
+def test_a_hung_task_marks_the_computer_until_the_watchdog_bites():
+    _, journal = chronicled(70, {"kind": "computer.hang", "at_s": 20, "index": "acquire"})
+    (_, (hung_s, hung), (reset_s, rebooted), _) = lane(journal, "computer")
+    assert (hung_s, hung, rebooted) == (20, "computer.hang", "rebooted")
+    assert events(journal, "reset") == [(reset_s, "The computer stopped: watchdog reset")]
 
 
 def test_a_part_that_heat_stops_says_so_and_so_does_one_thermometer():
@@ -147,3 +157,11 @@ def test_a_sensor_that_rests_on_purpose_is_in_its_lane_but_not_in_the_log():
     _, journal = chronicled(100, tables=resting)
     assert [state for _, state in lane(journal, "accelerometers")].count("off") >= 3
     assert not [text for _, text in events(journal, "health") if "accelerometers" in text]
+
+
+def test_the_report_of_software_that_keeps_no_records_counts_no_loss(tmp_path):
+    with_software(tmp_path, "def main(board):\n    board.clock.sleep(3)\n")
+    assert main(["run", "--software", f"{tmp_path}/mine.py:main", "-o", f"{tmp_path}/out"]) == 0
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert 'class="verdict good"' in page and "which is optional" in text_of(page)
+    assert "Lost" not in text_of(page)

@@ -76,7 +76,11 @@ def test_a_flight_is_paused_skipped_and_sped_up():
         assert page.order("speed", speed="max") == ""
         assert page.news()["latest"]["time_s"] == news["latest"]["time_s"]
         assert page.order("pause", paused=False) == ""
-        assert page.wait_for(lambda news: news["latest"].get("ending")).startswith("Flew 20 min")
+        verdict = page.wait_for(lambda news: news["latest"].get("verdict"))
+        assert verdict == {
+            "text": "It passed. The report is out/run-1/report.html.",
+            "tone": "good",
+        }
         assert run.wait() == 0
 
 
@@ -154,7 +158,7 @@ def test_listen_shows_and_saves_a_flight_that_has_no_page():
         serving("listen", "--kiss", run.kiss, "-o", "heard.kiss", "--live") as station,
     ):
         page = station.page
-        page.wait_for(lambda news: news["latest"].get("ending"))
+        page.wait_for(lambda news: news["latest"].get("verdict"))
         news = page.news()
         assert page.request("/order", '{"do": "skip"}')[0] == 409
         assert (run.wait(), station.wait()) == (0, 0)
@@ -163,7 +167,37 @@ def test_listen_shows_and_saves_a_flight_that_has_no_page():
     records = pl.read_csv("out/run-1/records.csv")
     assert pl.read_csv("heard.csv").equals(records)
     assert readings(news)["Temperature"] == pytest.approx(records["temp_k"][-1])
+    assert readings(news)["Housekeeping from"].startswith("00:0")
     assert states(news, "thermometers")[-1] == "y isolated"
     assert texts(news, "boot") == ["Satellite 1 reports boot 1, after power-on"]
     counted = sum(int(text.split()[0]) for text in texts(news, "frames"))
     assert counted == readings(news)["Frames heard"] == decode("heard.kiss").summary.frames
+
+
+@pytest.mark.slow
+def test_a_run_that_fails_says_so_on_the_page():
+    misuse = "board.clock.sleep(1); board.flash.transfer(bytes([2, 0, 0, 0, 0]))"
+    Path("bad.py").write_text(f"def main(board):\n    {misuse}\n    board.clock.sleep(1)\n")
+    with serving("run", "--software", "bad.py:main", "--live") as run:
+        news = run.page.wait_for(lambda news: "verdict" in news["latest"] and news)
+        assert run.wait() == 1
+    assert news["latest"]["verdict"]["tone"] == "bad"
+    assert "a chip was misused" in news["latest"]["verdict"]["text"]
+    assert readings(news)["Violations"] == 1
+
+
+@pytest.mark.slow
+def test_frames_that_no_kiss_client_came_for_are_not_lost_silently():
+    with serving("run", "early.toml", "--duration", 200, "--kiss-port", 0, "--speed", "max") as run:
+        assert run.wait() == 0
+    assert "warning: no KISS client connected" in run.said
+
+
+def test_force_removes_an_earlier_live_file_unless_it_is_being_flown():
+    Path("old").mkdir()
+    Path("old/live.toml").write_text('world = "table"')
+    flags = "--duration", "2", "-o", "old", "--force"
+    assert main(["run", "old/live.toml", *flags]) == 0
+    assert Path("old/live.toml").exists()
+    assert main(["run", "early.toml", *flags]) == 0
+    assert not Path("old/live.toml").exists()

@@ -22,7 +22,9 @@ def test_every_kind_is_listed_with_its_parameters(faults):
     text = faults("--json", "faults.json")
     headings = [line.split()[0] for line in text.splitlines() if not line.startswith(" ")]
     assert [kind for kind in headings if kind in FAULT_KINDS] == list(FAULT_KINDS)
-    assert "link.fade (lasts)\n    The signal is weaker by amount dB.\n    amount: 0 to 100" in text
+    assert (
+        "link.fade (lasts)\n    The signal is weaker by `amount` dB.\n    amount: 0 to 100" in text
+    )
     assert "index: 0 to 3, or acquire, navigate, store, downlink" in text
     saved = json.loads(Path("faults.json").read_text())
     (stall,) = (one for one in saved["faults"] if one["kind"] == "computer.stall")

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Protocol
 
 import numpy as np
@@ -94,7 +94,7 @@ class Injector:
         self.after_heating: Callable[[], None] | None = None
         self._active: Counter[tuple[str, str, int | None]] = Counter()
         self._aims: list[_Aim] = []
-        self._endless: dict[Fault, tuple[FaultEvent, Ending]] = {}
+        self._lasting: dict[Fault, tuple[FaultEvent, Ending]] = {}
         self._drift_ppm = 0.0
 
     def struck(self, *kinds: str | Role, since_s: float = -math.inf) -> bool:
@@ -139,18 +139,18 @@ class Injector:
             self._upset_computer(name, index, amount)
             return
         ending = self._begin(group, name, index, amount)
-        if kind.lasts and end_s < math.inf:
-            self._clock.call_at(end_s, ending)
-        elif kind.lasts:
-            self._endless[fault] = event, ending
+        if kind.lasts:
+            ending = cache(ending)  # So that it runs once, even if the fault is curtailed.
+            self._lasting[fault] = event, ending
+            if end_s < math.inf:
+                self._clock.call_at(end_s, ending)
 
-    def is_endless(self, fault: Fault) -> bool:
-        """Whether it has begun, and is to last for good."""
-        return fault in self._endless
+    def is_under_way(self, fault: Fault) -> bool:
+        return fault in self._lasting and self._lasting[fault][0].end_s > self._clock.time_s
 
     def curtail(self, fault: Fault, duration_s: float) -> None:
-        """End an endless fault just as if it had been given this duration."""
-        event, ending = self._endless.pop(fault)
+        """End a fault that is under way just as if it had been given this shorter duration."""
+        event, ending = self._lasting.pop(fault)
         event.end_s = event.start_s + duration_s
         self._clock.call_at(event.end_s, ending)
 

@@ -96,7 +96,7 @@ def sensors(
         ),
         "floor_m_s2": Figure("Noise floor of a record", "m/s²", baseline.ACCURACY_M_S2, floor_m_s2),
         "bias_m_s2": Figure(
-            "Bias left by calibration", "m/s²", None, bias_m_s2(config, outlook.first_day.temp_k)
+            "Bias left by calibration", "m/s²", None, _bias_m_s2(config, outlook.first_day.temp_k)
         ),
         "spin_m_s2": Figure("Offset from spin", "m/s²", None, _spin_m_s2(config)),
         "clear_below_m": Figure("Drag exceeds the floor below", "km", None, clear_m),
@@ -140,7 +140,12 @@ def _conversion(section: Accelerometers) -> Conversion:
     return min(by_rate, key=lambda setup: abs(setup.period_s * section.rate_sps - 1))
 
 
-def bias_m_s2(config: BenchConfig, temps_k: Floats) -> float:
+def floor_m_s2(config: BenchConfig, temp_k: float = REFERENCE_TEMP_K) -> float:
+    """What the sensors read with no drag: noise, and the bias that calibration typically leaves."""
+    return math.hypot(noise_floor_m_s2(config), _bias_m_s2(config, np.array([temp_k])))
+
+
+def _bias_m_s2(config: BenchConfig, temps_k: Floats) -> float:
     """One standard deviation among units, over all the axes and these temperatures."""
     model = config.accelerometers.emulator
     warming_k = math.sqrt(np.mean((temps_k - REFERENCE_TEMP_K) ** 2))

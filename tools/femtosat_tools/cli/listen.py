@@ -105,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
             outcome = f"{tally}; saved in {path}" if capture.size else "nothing was heard or saved"
             _say(outcome)
             if console:
-                console.finish(f"Stopped listening: {outcome}.")
+                console.finish(outcome)
     return 0 if tally.good else EXIT_FAILED
 
 

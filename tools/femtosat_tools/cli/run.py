@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from femtosat_tools.runs.flying import Ending, check_duration
-    from femtosat_tools.runs.folder import ALL, LIVE_BENCH, REPORT, write_results
+    from femtosat_tools.runs.folder import REPORT, write_results
     from femtosat_tools.runs.summary import describe
 
     config = bench_to_fly(args)
@@ -84,12 +84,14 @@ def run(args: argparse.Namespace) -> int:
     with (
         servers(args, args.kiss_port) as sidecar,
         _folder(args.out, args.force) as folder,
-        refilling(folder, (*ALL, LIVE_BENCH) if args.live else ALL),
+        refilling(folder, _replaced(args, folder)),
         polite_stop() as stop_asked,
     ):
         flown, journal = _fly(args, config, folder, sidecar, stop_asked)
         with progress("writing the results"):
             summary = write_results(flown, journal, folder)
+        if sidecar:
+            _send_verdict(sidecar, summary["problems"], folder / REPORT)
     said = config.warnings()
     summary["warnings"] = [warning for warning in summary["warnings"] if warning not in said]
     print(describe(summary), f"Results are in {folder}; open {REPORT}", sep="\n", file=sys.stderr)
@@ -113,6 +115,23 @@ def _check_live_options(args: argparse.Namespace, config: "BenchConfig") -> None
         raise InputError(
             "--kiss-port serves an emulated radio; hear a real one with femtosat listen"
         )
+
+
+def _replaced(args: argparse.Namespace, folder: Path) -> list[str]:
+    """A `live.toml` that is being flown again stays, unless a longer one is to take its place."""
+    from femtosat_tools.runs.folder import ALL, LIVE_BENCH
+
+    is_input = args.bench and args.bench.resolve() == (folder / LIVE_BENCH).resolve()
+    return [name for name in ALL if name != LIVE_BENCH or args.live or not is_input]
+
+
+def _send_verdict(sidecar: "Sidecar", problems: list[str], report: Path) -> None:
+    from femtosat_tools.live.feed import Feed
+
+    failed = f"FAILED: {'; '.join(problems)}." if problems else "It passed."
+    feed = Feed()
+    feed.verdict(f"{failed} The report is {report}.", "bad" if problems else "good")
+    feed.send(sidecar)
 
 
 @contextlib.contextmanager

@@ -24,6 +24,8 @@ COMPUTER, LINK = "computer", "link"
 _INSTANT_SHOWN_S = 3.0
 _LONGEST_LINE = 300
 _REPORT, _OUTAGE = "report", "outage"
+_HANG = "computer.hang"
+"""It lasts until the next reset."""
 _FATES: dict[Outcome, tuple[str, Tone]] = {
     Outcome.HEARD: ("heard by {}", "good"),
     Outcome.DAMAGED: ("heard by {} with too much damage to repair", "warning"),
@@ -32,6 +34,7 @@ _FATES: dict[Outcome, tuple[str, Tone]] = {
     Outcome.STATION_OUT: ("missed while {} was out", "warning"),
     Outcome.NO_STATION: ("sent with no station in view", "plain"),
 }
+_CAUSES = ("fault", "reset", "boot")
 _WORKING = attrgetter("usable", "suspect")
 
 
@@ -75,7 +78,7 @@ class Chronicle(Watcher):
             self._log(failure.time_s, "software", f"The software {failure.summary}", "bad")
         self._bench.limits.check_battery()
         self._write(math.inf)
-        self.journal.events.sort(key=attrgetter("time_s"))
+        self.journal.events.sort(key=_order)
 
     def _write(self, heard_until_s: float) -> None:
         now_s = self._bench.time_s
@@ -85,7 +88,7 @@ class Chronicle(Watcher):
         self._note_battery()
         news, self._news = self._news, Journal()
         news.events += self._bursts.events(heard_until_s)
-        news.events.sort(key=attrgetter("time_s"))
+        news.events.sort(key=_order)
         news.health = self._health.changes(now_s)
         self.journal.extend(news)
         if self.also_tell:
@@ -120,8 +123,11 @@ class Chronicle(Watcher):
         for fault in self._unread("faults", self._bench.injector.events):
             self._log(fault.start_s, "fault", _fault_text(self._bench, fault), "warning")
             part = _part_struck(self._bench, fault)
-            if fault.end_s == fault.start_s:
-                self._mark(fault.start_s, part, fault.kind, "warning")
+            if fault.kind == _HANG:
+                self._health.begin(fault.start_s, part, _HANG, _HANG, "bad")
+            elif fault.end_s == fault.start_s:
+                stalled_s = fault.amount if fault.kind == "computer.stall" else 0.0
+                self._mark(fault.start_s, part, fault.kind, "warning", stalled_s)
             else:
                 self._health.begin(fault.start_s, part, id(fault), fault.kind, "warning")
                 self._lasting.append(fault)
@@ -146,8 +152,9 @@ class Chronicle(Watcher):
             self._log(slip.time_s, "slip", f"Records late or not made: {slip.how_many}", "warning")
 
     def _note_outage(self, outage: Outage) -> None:
-        self._log(outage.start_s, "boot", f"The computer stopped: {outage.why}", "bad")
-        self._health.begin(outage.start_s, COMPUTER, _OUTAGE, f"stopped: {outage.why}", "bad")
+        self._log(outage.start_s, "reset", f"The computer stopped: {outage.why}", "bad")
+        self._health.begin(outage.start_s, COMPUTER, _OUTAGE, "stopped", "bad")
+        self._health.end(outage.start_s, COMPUTER, _HANG)
         for part in self._bench.devices if outage.is_unpowered else ():
             self._health.begin(outage.start_s, part, _OUTAGE, "no power", "plain")
         for part in PARTS:
@@ -172,10 +179,10 @@ class Chronicle(Watcher):
         else:
             self._news.left_out += 1
 
-    def _mark(self, time_s: float, part: str, words: str, tone: Tone) -> None:
+    def _mark(self, time_s: float, part: str, words: str, tone: Tone, for_s: float = 0.0) -> None:
         """Shows in the part's health something that has no duration of its own."""
         self._health.begin(time_s, part, source := object(), words, tone)
-        self._health.end(time_s + _INSTANT_SHOWN_S, part, source)
+        self._health.end(time_s + max(for_s, _INSTANT_SHOWN_S), part, source)
 
     def _log(self, time_s: float, kind: str, text: str, tone: Tone = "plain") -> None:
         self._news.events.append(Event(time_s, kind, text, tone))
@@ -183,6 +190,12 @@ class Chronicle(Watcher):
     def _unread(self, name: Hashable, growing: Sequence[T]) -> Sequence[T]:
         first, self._read[name] = self._read.get(name, 0), len(growing)
         return growing[first:]
+
+
+def _order(event: Event) -> tuple[float, int, str]:
+    """At one instant, causes come first, and nothing depends on how often the bench was read."""
+    rank = _CAUSES.index(event.kind) if event.kind in _CAUSES else len(_CAUSES)
+    return event.time_s, rank, event.text if event.kind == "frames" else ""
 
 
 def _usual_states(bench: Bench) -> dict[str, tuple[str, Tone]]:

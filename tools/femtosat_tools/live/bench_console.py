@@ -6,6 +6,7 @@ from femtosat_drivers.errors import InputError
 from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_hil.bench import Bench
 from femtosat_hil.faults.listing import Listed, listed
+from femtosat_tools.budget.sensing import floor_m_s2
 from femtosat_tools.journal.chronicle import Chronicle
 from femtosat_tools.journal.entries import Event, Journal
 from femtosat_tools.live import messages
@@ -13,6 +14,7 @@ from femtosat_tools.live.feed import Feed
 from femtosat_tools.live.injections import Injections
 from femtosat_tools.live.instruments import Instruments
 from femtosat_tools.live.pace import Pace, parse_speed
+from femtosat_tools.live.readings import Reading
 from femtosat_tools.progress import clock_text
 from femtosat_tools.runs.flying import Ending
 from femtosat_tools.runs.summary import ending_text
@@ -34,9 +36,12 @@ class BenchConsole:
         self._end_s = injections.duration_s or math.inf
         self._satellite = bench.config.flight.satellite_id
         self._read_s = -math.inf
+        self._readings: list[Reading] = []
         self._is_over = False
         chronicle.also_tell = self._relay
         epoch = None if bench.config.real_devices else unix_from_gps(bench.world.start_gps_s)
+        if bench.config.accelerometers.backend == "emulated":
+            feed.set("floor_m_s2", floor_m_s2(bench.config))
         feed.set("heading", {"title": "femtosat run", "about": _about(bench), "epoch": epoch})
         feed.set(
             "fault_kinds", [_offered(one) for one in listed(bench.catalogue) if not one.obstacle]
@@ -69,8 +74,9 @@ class BenchConsole:
         self._show_injections()
         self._feed.set("time_s", self._bench.time_s)
         self._feed.set("controls", None)
-        folder = self.injections.path.parent
-        self._feed.set("ending", f"{ending_text(ending, flown_s)}. The results go to {folder}.")
+        counts = {one.name: one for one in self.instruments.counts()}
+        self._feed.readings(self._satellite, (counts.get(one.name, one) for one in self._readings))
+        self._feed.set("ending", f"{ending_text(ending, flown_s)}.")
 
     def obey(self, order: messages.AnyOrder) -> None:
         """Raises `InputError` with words for the page."""
@@ -102,7 +108,7 @@ class BenchConsole:
     def _read(self) -> None:
         self._read_s = now_s = self._bench.time_s
         self._chronicle.look()
-        readings = self.instruments.readings()
+        self._readings = readings = self.instruments.readings()
         self._feed.set("time_s", now_s)
         self._feed.readings(self._satellite, readings)
         self._feed.sample(self._satellite, now_s, [*readings, *self.instruments.truths()])

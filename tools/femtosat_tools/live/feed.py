@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from femtosat_tools.journal.entries import Change, Event
+from femtosat_tools.journal.entries import Change, Event, Tone
 from femtosat_tools.live.messages import Update
 from femtosat_tools.live.readings import Reading
 from femtosat_tools.live.server.store import ITEMS_KEPT
@@ -37,6 +37,10 @@ class Feed:
     def health(self, satellite: int, changes: Iterable[Change]) -> None:
         for change in changes:
             self._log(f"health/{satellite}/{change.part}", change)
+
+    def verdict(self, text: str, tone: Tone) -> None:
+        """The last that the page will be told."""
+        self.set("verdict", {"text": text, "tone": tone})
 
     def frame(self, data: bytes, unix_s: float) -> None:
         self._update.frames.append((data, unix_s))

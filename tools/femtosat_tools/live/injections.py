@@ -2,7 +2,9 @@
 
 import contextlib
 import math
+import re
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from femtosat_tools.live.messages import Inject
 from femtosat_tools.outputs import write_whole
 
 _STEPS_PER_S = 1000
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+")
 
 
 class Injections:
@@ -57,13 +60,15 @@ class Injections:
         bench.injector.schedule(fault)
 
     def end(self, number: int) -> None:
-        """Give a fault that was injected for good the duration that it has had."""
+        """Give a fault the duration that it has had so far."""
         if not (0 <= number < len(self._faults) and self._can_end(self._faults[number])):
-            raise InputError("only a fault that is under way, and has no duration, can be ended")
+            raise InputError("only a fault that is under way can be ended")
         fault, clock = self._faults[number], self._bench.clock
         duration_s = _next_step(clock.time_s - fault.at_s)
         while clock.is_taken(fault.at_s + duration_s):
             duration_s = _next_step(duration_s)
+        if fault.duration_s is not None and fault.duration_s <= duration_s:
+            return  # It is about to end by itself.
         ended = replace(fault, duration_s=duration_s)
         self._save([*self._faults[:number], ended, *self._faults[number + 1 :]])
         self._bench.injector.curtail(fault, duration_s)
@@ -88,7 +93,7 @@ class Injections:
         self._faults, self.text = faults, text
 
     def _can_end(self, fault: Fault) -> bool:
-        return self._bench.injector.is_endless(fault)
+        return self._bench.injector.is_under_way(fault)
 
 
 def _next_step(time_s: float) -> float:
@@ -98,9 +103,10 @@ def _next_step(time_s: float) -> float:
 
 
 def _value(text: str) -> int | float | str:
-    for number in (int, float):
-        try:
-            return number(text)
-        except ValueError:
-            continue
-    return text.strip()
+    """As the page's hints write it, or a data sheet: 50,000 and 0x80 are numbers too."""
+    text = text.strip()
+    plain = text.replace(",", "") if _GROUPED.fullmatch(text) else text
+    for number in (partial(int, base=0), float):
+        with contextlib.suppress(ValueError):
+            return number(plain)
+    return text

@@ -1,7 +1,5 @@
 """Reads a flying bench for the console. It only looks, so the flight is the same without."""
 
-from typing import Any
-
 import numpy as np
 
 from femtosat_firmware.record import Record
@@ -21,26 +19,26 @@ class Instruments:
         self.forecast = Forecast(bench)
         self._bench = bench
         self._gauges = Gauges(bench.config)
-        self._record: Record | None = None
-        self._record_s = 0.0
         self._frames_heard = 0
 
     def hear(self, reception: Reception) -> None:
         self._frames_heard += reception.outcome is Outcome.HEARD
 
     def readings(self) -> list[Reading]:
+        return [
+            *self._of_the_software(),
+            *self._of_the_battery(),
+            self._of_the_pass(),
+            *self.counts(),
+        ]
+
+    def counts(self) -> list[Reading]:
         bench = self._bench
         violations = sum(chip.violation_count for chip in bench.emulators)
         frames = Reading("Frames heard", self._frames_heard, note="By all stations.")
         if "radio" in bench.config.real_devices:
             frames = Reading(frames.name, None, note="The radio is real: use femtosat listen.")
-        return [
-            *self._of_the_software(),
-            *self._of_the_battery(),
-            self._of_the_pass(),
-            frames,
-            Reading("Violations", violations, high=0, note="Misuses of a chip."),
-        ]
+        return [frames, Reading("Violations", violations, high=0, note="Misuses of a chip.")]
 
     def truths(self) -> list[Reading]:
         """What an emulated bench's sensors should be reading."""
@@ -68,24 +66,28 @@ class Instruments:
         return draws_w
 
     def _of_the_software(self) -> list[Reading]:
-        bench, telemetry = self._bench, self._bench.telemetry
-        record, status = None, dict[str, Any]()
-        if not bench.computer.is_running:
-            why_none = "The software is not running."
+        gauges, telemetry = self._gauges, self._bench.telemetry
+        if not self._bench.computer.is_running:
+            why = "The software is not running."
         elif telemetry.is_hidden:
-            why_none = "A real flash cannot be read under other software."
+            why = "A real flash cannot be read while your software runs."
+        elif not (record := telemetry.last_record()):
+            why = (
+                "Nothing stored in femtosat's format."
+                if telemetry.flash_watch
+                else "No record yet."
+            )
+        elif not self._is_current(record):
+            why = "No new record."
         else:
-            why_none = "None in the flash lately." if telemetry.flash_watch else "None lately."
-            record, status = self._fresh(telemetry.last_record()), telemetry.status()
-        return [
-            *self._gauges.of_record(record, why_none),
-            *self._gauges.of_status(status, why_none),
-        ]
+            status = gauges.of_status(telemetry.status(), "No housekeeping stored.")
+            return [*gauges.of_record(record), *status]
+        return [*gauges.of_record(None, why), *gauges.of_status({}, why)]
 
-    def _fresh(self, record: Record | None) -> Record | None:
-        if record != self._record:
-            self._record, self._record_s = record, self._bench.time_s
-        return record if self._bench.time_s < self._record_s + _STALE_AFTER_S else None
+    def _is_current(self, record: Record) -> bool:
+        watch, ledger = self._bench.telemetry.flash_watch, self._bench.computer.ledger
+        made_s = watch.first_seen_s[record.pack()] if watch else ledger.ticks_s[-1]
+        return made_s > max(ledger.boots_s[-1], self._bench.time_s - _STALE_AFTER_S)
 
     def _of_the_battery(self) -> list[Reading]:
         bench = self._bench
@@ -95,7 +97,7 @@ class Instruments:
         usable_j, spent_j = bench.config.battery.usable_j, bench.limits.spent_j
         left = 100 * (1 - spent_j[-1] / usable_j)
         capacity = f"Of {usable_j / 3600:g} Wh."
-        draw_mw = 1e3 * sum(self.draws_w().values()) or None
+        draw_mw = 1e3 * sum(draws_w.values()) if (draws_w := self.draws_w()) else None
         return [
             Reading("Battery left", left, "%", 2, 0, None, capacity),
             Reading("Power", draw_mw, "mW", note="The mean of each whole minute."),

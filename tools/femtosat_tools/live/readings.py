@@ -17,8 +17,8 @@ _LARGEST_ACCEL_M_S2 = (wire.ACCEL_SATURATED - 1) * wire.ACCEL_STEP_M_S2
 _MODES = {
     Mode.WAITING: "The radio sleeps until a pass.",
     Mode.PASS: "A station is in view.",
-    Mode.BLIND: "It sends with no position.",
-    Mode.BROADCAST: "It is low, and sends each page at once.",
+    Mode.BLIND: "Sending, with no position.",
+    Mode.BROADCAST: "Low down: sending each page as it fills.",
 }
 _TIME_SOURCES = {
     TimeSource.SINCE_BOOT: "not set",
@@ -48,7 +48,7 @@ class Gauges:
     def of_record(self, record: Record | None, why_none: str = "") -> list[Reading]:
         accel_m_s2 = temp_k = alt_km = None
         notes = dict.fromkeys(
-            ("accel", "temp", "place"), "Not in the record." if record else why_none
+            ("accel", "temp", "place"), "The record has none." if record else why_none
         )
         if record and record.accel != wire.ACCEL_MISSING:
             accel_m_s2 = record.accel * wire.ACCEL_STEP_M_S2
@@ -81,11 +81,12 @@ class Gauges:
             if mode is None
             else Reading("Downlink mode", mode.name.lower(), note=_MODES[mode]),
             Reading("Clock", _TIME_SOURCES[TimeSource(status["time_source"])], note=uptime),
-            Reading("Flash in use", used, "%", 2, None, 100, unsent),
+            Reading("Flash in use", used, "%", 2, note=unsent),
             Reading("Late records", status["slips"], high=0, note="Since the last boot."),
         ]
 
 
 def _place(lat_deg: float, lon_deg: float) -> str:
+    lat_deg, lon_deg = round(lat_deg, 2), round(lon_deg, 2)
     lat = f"{abs(lat_deg):.2f}° {'N' if lat_deg >= 0 else 'S'}"
     return f"{lat}, {abs(lon_deg):.2f}° {'E' if lon_deg >= 0 else 'W'}."

@@ -3,10 +3,12 @@
 import math
 import time
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from femtosat_drivers.board import ResetCause
+from femtosat_drivers.gps_time import unix_from_gps
 from femtosat_firmware import record as wire
-from femtosat_firmware.housekeeping import housekeeping_status
+from femtosat_firmware.housekeeping import TIME_UNKNOWN, housekeeping_status
 from femtosat_firmware.packet import Kind
 from femtosat_firmware.record import Record, TimeBase
 from femtosat_hil.bench_file.config import BenchConfig
@@ -19,6 +21,7 @@ from femtosat_tools.listening.receiver import Batch, Heard
 from femtosat_tools.live.feed import SEND_INTERVAL_S, Feed
 from femtosat_tools.live.readings import Gauges, Reading
 from femtosat_tools.live.sidecar import Sidecar
+from femtosat_tools.progress import span_text
 
 MAX_SATELLITES = 32
 """The frames of any more are still logged."""
@@ -62,8 +65,9 @@ class StationConsole:
         if time.monotonic() >= self._next_send_s:
             self._send(now_s, now_s)
 
-    def finish(self, ending: str) -> None:
-        self._feed.set("ending", ending)
+    def finish(self, outcome: str) -> None:
+        self._feed.set("ending", "Stopped listening.")
+        self._feed.verdict(f"{outcome[0].upper()}{outcome[1:]}.", "plain")
         self._send(time.time() - self._start_unix_s, math.inf)
 
     def _hear(self, heard: Heard) -> None:
@@ -119,15 +123,28 @@ class StationConsole:
             left = 100 * (1 - satellite.status["energy_spent"] / self._usable_j)
             note = f"By its own count, of {self._usable_j / 3600:g} Wh."
             battery = Reading(battery.name, left, "%", 2, 0, None, note)
-        repaired = f"{satellite.repaired_bytes:,} bytes repaired here."
+        repaired = f"Bytes corrected: {satellite.repaired_bytes:,}."
         unmeasured = "This receiver does not say." if satellite.rssi_dbm is None else ""
         return [
             *self._gauges.of_record(satellite.record, "No record heard yet."),
             *self._gauges.of_status(satellite.status, "No housekeeping heard yet."),
             battery,
+            _freshness(satellite),
             Reading("Frames heard", satellite.frames, note=repaired),
             Reading("Signal", satellite.rssi_dbm, "dBm", note=unmeasured),
         ]
+
+
+def _freshness(satellite: _Satellite) -> Reading:
+    """Housekeeping comes only every ten minutes, so it may be well behind the records."""
+    name, record, status = "Housekeeping from", satellite.record, satellite.status
+    if not status or status["gps_time"] == TIME_UNKNOWN:
+        return Reading(name, None, note="None with a time has been heard.")
+    made = datetime.fromtimestamp(unix_from_gps(status["gps_time"] * wire.TIME_STEP_S), UTC)
+    note = f"{made:%Y-%m-%d} UTC. Health, mode and flash are as of then."
+    if record and _is_dated(record) and (behind := _counts_after(record, status["gps_time"])) > 0:
+        note += f" The record is {span_text(behind * wire.TIME_STEP_S)} newer."
+    return Reading(name, f"{made:%H:%M:%S}", note=note)
 
 
 def _age(status: dict[str, int]) -> tuple[int, int]:
@@ -136,11 +153,17 @@ def _age(status: dict[str, int]) -> tuple[int, int]:
 
 def _is_newer(record: Record, than: Record) -> bool:
     """A time since boot cannot be compared with a date, so the date is preferred."""
-    is_dated, other_is_dated = (
-        (one.x, one.y) != (wire.NO_POSITION, TimeBase.SINCE_BOOT) for one in (record, than)
-    )
-    if is_dated != other_is_dated:
-        return is_dated
-    if not is_dated:
-        return (record.z, record.time) > (than.z, than.time)
-    return 0 < (record.time - than.time) % wire.TIME_MODULUS < wire.TIME_MODULUS // 2
+    if _is_dated(record) != _is_dated(than):
+        return _is_dated(record)
+    if _is_dated(record):
+        return _counts_after(record, than.time) > 0
+    return (record.z, record.time) > (than.z, than.time)
+
+
+def _is_dated(record: Record) -> bool:
+    return (record.x, record.y) != (wire.NO_POSITION, TimeBase.SINCE_BOOT)
+
+
+def _counts_after(record: Record, time: int) -> int:
+    half = wire.TIME_MODULUS // 2
+    return (record.time - time + half) % wire.TIME_MODULUS - half

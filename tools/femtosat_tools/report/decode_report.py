@@ -91,7 +91,7 @@ def _accounting(page: Page, summary: Summary, satellites: int) -> None:
     gaps = sum(one.gap_count for one in coverages.values())
     dated = any(one.records > one.undated for one in coverages.values())
     missing = f"{missing_s:,} s", f"in {counted(gaps, 'gap')}" if gaps else "there are no gaps"
-    repeats = f"including {counted(summary.duplicated, 'repeat')}"
+    repeats = f"with {counted(summary.duplicated, 'repeat')}"
     housekeeping = f"{summary.housekeeping_packets:,} of them housekeeping"
     tiles = [
         ("Records", f"{summary.records:,}", f"from {counted(satellites, 'satellite')}"),
@@ -99,7 +99,7 @@ def _accounting(page: Page, summary: Summary, satellites: int) -> None:
         ("Frames read", f"{summary.frames:,}", repeats),
         ("Distinct packets", f"{summary.packets:,}", housekeeping),
         ("Frames repaired", f"{summary.corrected:,}", "by their error-correcting code"),
-        ("Frames unreadable", f"{summary.uncorrectable:,}", "too damaged to repair"),
+        ("Frames unreadable", f"{summary.uncorrectable:,}", "with damage beyond repair"),
     ]
     if summary.combined:
         tiles.append(("Packets rescued", f"{summary.combined:,}", "by merging damaged copies"))
@@ -110,7 +110,8 @@ def _accounting(page: Page, summary: Summary, satellites: int) -> None:
         rows: list[list[str | int]] = [
             [
                 *(str(satellite), _utc(one.first_gps_time_s), _utc(one.last_gps_time_s)),
-                *(one.records, one.undated, one.missing_s, one.gap_count),
+                *(one.records, one.undated),
+                *((one.missing_s, one.gap_count) if one.records > one.undated else "––"),
             ]
             for satellite, one in coverages.items()
         ]

@@ -1,6 +1,5 @@
 """Plots of what the satellite measured and stored, which a run and a decode both have."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.devices.accelerometers.emulator.sdi2276 import REFERENCE_TEMP_K
-from femtosat_tools.budget.sensing import bias_m_s2, noise_floor_m_s2
+from femtosat_tools.budget.sensing import floor_m_s2
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import Chart, Limit, Series, Trace, limits
 from femtosat_tools.report.style import INK, RED
@@ -73,11 +71,9 @@ def acceleration(
 
 
 def sensor_floor_m_s2(config: BenchConfig, traces: list[Trace]) -> float:
-    """The budget's noise, with the bias that calibration typically leaves at these temperatures."""
     temps_k = np.concatenate([trace.columns["temp_k"] for trace in traces])
     temps_k = temps_k[np.isfinite(temps_k)]
-    usual_k = np.median(temps_k, keepdims=True) if len(temps_k) else np.array([REFERENCE_TEMP_K])
-    return math.hypot(noise_floor_m_s2(config), bias_m_s2(config, usual_k))
+    return floor_m_s2(config, float(np.median(temps_k))) if len(temps_k) else floor_m_s2(config)
 
 
 def temperature(

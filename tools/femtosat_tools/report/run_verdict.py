@@ -15,10 +15,11 @@ _BACKENDS = {"emulated": "emulated", "real": "REAL", "log": "a recorded log"}
 
 
 def verdict(page: Page, summary: dict[str, Any], config: BenchConfig, traces: list[Trace]) -> None:
-    cautions = _cautions(summary, config)
-    if lacking := [what for what, column in FIELDS.items() if not limits(traces, column)]:
-        cautions.append(f"No record has a usable {' or '.join(lacking)}.")
-    devices = _devices_sentence(config)
+    cautions, devices = _cautions(summary), _devices_sentence(config)
+    if _keeps_no_records(summary):
+        devices = f"It left no records in femtosat's format, which is optional. {devices}"
+    else:
+        cautions += _data_cautions(summary, config, traces)
     if problems := summary["problems"]:
         sentences = [f"{problem[0].upper()}{problem[1:]}." for problem in problems]
         page.verdict("Failed", [*sentences, *cautions, devices], "bad")
@@ -37,12 +38,23 @@ def verdict(page: Page, summary: dict[str, Any], config: BenchConfig, traces: li
 
 
 def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None:
+    if not _keeps_no_records(summary):
+        _seconds(page, summary)
+    _devices(page, summary, config)
+
+
+def _keeps_no_records(summary: dict[str, Any]) -> bool:
+    return bool(summary["software"]) and not summary["acquired"]
+
+
+def _seconds(page: Page, summary: dict[str, Any]) -> None:
     def share(count: int) -> str:
         text = f"{100 * count / max(summary['seconds'], 1):.1f}"
         if 0 < count < summary["seconds"]:
             text = {"0.0": "< 0.1", "100.0": "> 99.9"}.get(text, text)
         return f"{text} %"
 
+    late = f", {counted(summary['slips'], 'late record')}" if summary["slips"] else ""
     fates = {"Delivered": "delivered", "Still on board": "on_board", "Lost": "lost"}
     page.tiles(
         [
@@ -53,15 +65,11 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
                 f"{len(summary['passes']):,}",
                 f"{counted(summary['frames_heard'], 'frame')} heard",
             ),
-            (
-                "Faults",
-                f"{summary['fault_count']:,}",
-                f"{counted(summary['boots'], 'boot')}, {counted(summary['slips'], 'late record')}",
-            ),
+            ("Faults", f"{summary['fault_count']:,}", counted(summary["boots"], "boot") + late),
         ]
     )
     counts = {
-        "Measured": summary["acquired"],
+        "Acquired": summary["acquired"],
         "Stored in flash": summary["stored"],
         "Sent": summary["sent"],
         "Delivered, bit for bit": summary["delivered"],
@@ -71,8 +79,9 @@ def accounting(page: Page, summary: dict[str, Any], config: BenchConfig) -> None
     rows = [(name, count, share(count)) for name, count in counts.items()]
     page.table("Data accounting", ("Stage", "Seconds", "Share"), rows)
 
-    used_wh, mean_w = summary["battery"]["used_wh"], summary["battery"]["mean_w"]
 
+def _devices(page: Page, summary: dict[str, Any], config: BenchConfig) -> None:
+    used_wh, mean_w = summary["battery"]["used_wh"], summary["battery"]["mean_w"]
     devices = config.devices
 
     def device(name: str) -> tuple[str, str, str]:
@@ -101,11 +110,25 @@ def _devices_sentence(config: BenchConfig) -> str:
     return " ".join(f"{words}: {names}." for words, names in by_backend.items() if names)
 
 
-def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
+def _cautions(summary: dict[str, Any]) -> list[str]:
     """What does not fail the flight software, but would trouble the mission."""
     found = [f"Warning: {warning}." for warning in summary["warnings"]]
     if summary["ending"] == Ending.INTERRUPTED:
         found.append("The run was interrupted, so this covers only the part that was flown.")
+    if (battery := summary["battery"])["ran_out"]:
+        life = span_text(battery["empty_s"])
+        if summary["ending"] == Ending.BATTERY:
+            found.append(f"The battery was empty after {life}, which ended the run.")
+        else:
+            found.append(
+                f"The battery was empty after {life}. The run flew on, but nothing later counts "
+                "as a result, and it gives no density."
+            )
+    return found
+
+
+def _data_cautions(summary: dict[str, Any], config: BenchConfig, traces: list[Trace]) -> list[str]:
+    found = []
     if "radio" in config.real_devices:
         found.append("The radio was real, so only 'femtosat listen' can tell what was delivered.")
     elif not summary["delivered"]:
@@ -118,15 +141,9 @@ def _cautions(summary: dict[str, Any], config: BenchConfig) -> list[str]:
         chief = max(causes, key=causes.get)
         which = f"largest cause, with {causes[chief]:,} s," if len(causes) > 1 else "cause"
         found.append(f"Lost {summary['lost']:,} s of data. The {which} was “{chief}”.")
-    if (battery := summary["battery"])["ran_out"]:
-        life = span_text(battery["empty_s"])
-        if summary["ending"] == Ending.BATTERY:
-            found.append(f"The battery was empty after {life}, which ended the run.")
-        else:
-            found.append(
-                f"The battery was empty after {life}. The run flew on, but nothing later counts "
-                "as a result, and it gives no density."
-            )
     if uncounted := after_battery_text(summary):
         found.append(f"{uncounted}.")
+    if lacking := [what for what, column in FIELDS.items() if not limits(traces, column)]:
+        *others, last = lacking
+        found.append(f"No record has a usable {', '.join(others)}{' or ' * bool(others)}{last}.")
     return found

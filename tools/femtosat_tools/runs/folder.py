@@ -28,7 +28,6 @@ REPORT = "report.html"
 TRACE = "bus.trace"
 SOFTWARE_LOG = "software.log"
 LIVE_BENCH = "live.toml"
-"""Not among `ALL`, which a run replaces, since it may be the very file that is being flown."""
 ALL = (
     DOWNLINK,
     FLASH,
@@ -39,6 +38,7 @@ ALL = (
     REPORT,
     TRACE,
     SOFTWARE_LOG,
+    LIVE_BENCH,
 )
 
 _BATCH_ROWS = 20_000

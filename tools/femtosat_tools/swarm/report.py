@@ -72,13 +72,17 @@ def _tiles(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         name, how = "Delivered", f"with {access_text(*access)}"
         if access == FREE_FOR_ALL and len(summary["delivery"]) > 1:
             name, how = "For comparison", "delivered if all sent at once on one channel"
-        tiles.append((name, f"{one['delivered_share']:.1%}", how))
+        tiles.append((name, f"{100 * one['delivered_share']:.1f} %", how))
     for one in summary["closest_approaches"][:1]:
         speed = f"passing at {one['speed_m_s']:,.1f} m/s"
         tiles.append(("Closest approach", distance_text(one["distance_m"]), speed))
     coverage = summary["coverage"]
     tiles.append(
-        ("Earth covered", f"{coverage['area_share']:.0%}", f"by area, in cells of {CELL_DEG}°")
+        (
+            "Earth covered",
+            f"{100 * coverage['area_share']:.0f} %",
+            f"by area, in cells of {CELL_DEG}°",
+        )
     )
     if coverage["median_revisit_s"] is not None:
         longest = f"the longest wait was {span_text(coverage['longest_revisit_s'])}"

@@ -68,7 +68,14 @@ function listSatellites() {
   const chooser = byId("satellite");
   const known = [...chooser.options].map((option) => option.value);
   const heard = under(latest, "readings").map(([number]) => number);
-  chooser.append(...heard.filter((one) => !known.includes(one)).map((one) => new Option(one)));
+  for (const number of heard.filter((one) => !known.includes(one))) {
+    chooser.add(new Option(number, number), [...chooser.options].find(({ value }) => +value > +number));
+  }
+  for (const option of chooser.options) {
+    const lanes = under(logged, `health/${option.value}`);
+    const troubled = lanes.filter(([, changes]) => isTrouble(changes.at(-1))).map(([part]) => part);
+    setText(option, troubled.length ? `${option.value} (check ${troubled.join(", ")})` : option.value);
+  }
   byId("chooser").hidden = heard.length < 2;
   return !known.length && heard.length > 0;
 }
@@ -83,7 +90,9 @@ function showNews(news) {
   const readings = latest[`readings/${number}`];
   const changes = under(news.logged, `health/${number}`).flatMap(([, items]) => items);
   if (news.latest[`readings/${number}`]) showReadings(readings);
-  if (news.logged[`samples/${number}`]) charts.show(readings, logged[`samples/${number}`]);
+  if (news.logged[`samples/${number}`]) {
+    charts.show(readings, logged[`samples/${number}`], latest.floor_m_s2);
+  }
   if (changes.length) timeline.append(changes);
   if (changes.length || news.latest.draws_w) {
     showHealth(under(logged, `health/${number}`), latest.draws_w ?? {});
@@ -92,9 +101,11 @@ function showNews(news) {
 
 function showState(isReachable) {
   const { paused, skipping } = latest.controls ?? {};
+  const { ending, verdict } = latest;
   const lost = "The command has stopped, or the way to it is cut. This is the last that it sent.";
   const [state, tone, notice] =
-    latest.ending ? ["Ended", "plain", latest.ending]
+    verdict ? ["Ended", verdict.tone, `${ending} ${verdict.text}`]
+    : ending ? ["Ended", "plain", `${ending} The terminal will give the verdict.`]
     : !isReachable ? ["No contact", "bad", lost]
     : skipping ? ["Skipping", "good", ""]
     : paused ? ["Paused", "warning", ""]
@@ -108,7 +119,7 @@ function showState(isReachable) {
 
 async function follow() {
   let since = 0;
-  while (!latest.ending) {
+  while (!latest.verdict) {
     const news = await fetch(address("news", { since }))
       .then((response) => response.json())
       .catch(() => null);

@@ -75,7 +75,8 @@ class Controls {
     offer(this.#form.index, kind.index_text);
     offer(this.#form.amount, kind.amount_text);
     byId("index-names").replaceChildren(...kind.index_names.map((name) => new Option(name)));
-    byId("fault-doc").textContent = `${kind.description.replaceAll("`", "")}.`;
+    const asCode = (part, n) => (n % 2 ? element("var", {}, part) : part);
+    byId("fault-doc").replaceChildren(...`${kind.description}.`.split("`").map(asCode));
     byId("inject-error").textContent = "";
   }
 
@@ -91,6 +92,8 @@ class Controls {
       const end = button("End", () => this.fault({ do: "end", number }));
       return element("li", {}, text.join(", "), can_end ? end : "");
     };
-    return injected.map(item).reverse();
+    const rows = injected.map(item).reverse();
+    const canEnd = (row) => Number(!!row.querySelector("button"));
+    return rows.sort((a, b) => canEnd(b) - canEnd(a));
   }
 }

@@ -22,18 +22,20 @@ function tile({ name, value, unit, decimals, low, high, note }) {
   return made;
 }
 
+/** A limit of zero goes without saying. */
 function limitsText(low, high, unit) {
-  const ends = [low, high].filter((end) => end !== null).map((end) => numberText(end));
-  const words = low === null ? "At most" : high === null ? "At least" : "Limits";
+  const ends = [low, high].filter(Boolean).map((end) => +end.toPrecision(6));
+  const words = ends.length > 1 ? "Limits:" : "Limit:";
   return ends.length ? `${words} ${ends.join("–")}${unit && `\u00a0${unit}`}.` : "";
 }
+
+const isTrouble = ([, , , tone]) => tone === "warning" || tone === "bad";
 
 /** `lanes` has each part's changes, oldest first. */
 function showHealth(lanes, drawsW) {
   const row = ([part, changes]) => {
     const [, , state, tone] = changes.at(-1);
     const words = element("td", {}, swatch(TONES[tone]), element("b", {}, state));
-    const isTrouble = (change) => change[3] === "warning" || change[3] === "bad";
     const trouble = !isTrouble(changes.at(-1)) && changes.findLast(isTrouble);
     if (trouble) words.append(element("small", {}, `At ${clockText(trouble[0])}: ${trouble[2]}`));
     const draw = part in drawsW ? `${numberText(1e3 * drawsW[part], 1)} mW` : "";
@@ -56,7 +58,7 @@ class Charts {
     this.axis = axis;
   }
 
-  show(readings, samples) {
+  show(readings, samples, floor) {
     const t = samples.map((sample) => sample.time_s);
     for (const reading of readings.filter(({ name }) => CHARTED.includes(name))) {
       const column = (key) => samples.map((sample) => sample[key] ?? null);
@@ -65,11 +67,12 @@ class Charts {
         { name: "truth", colour: "#aab3bd", width: 3, t, y: truth },
         { name: "reading", colour: PALETTE[0], gap: 30, t, y: measured },
       ].filter(({ y }) => y.some((value) => value !== null));
-      if (series.length || this.#charts.has(reading.name)) this.#chart(reading).setSeries(series);
+      if (!series.length && !this.#charts.has(reading.name)) continue;
+      this.#chart(reading, reading.name === "Acceleration" && floor).setSeries(series);
     }
   }
 
-  #chart({ name, unit, low, high }) {
+  #chart({ name, unit, decimals, low, high }, floor) {
     if (!this.#charts.has(name)) {
       const container = element("div");
       const figure = element("figure", { className: "half" }, element("h3", {}, name), container);
@@ -77,7 +80,8 @@ class Charts {
       byId("charts").append(figure);
       const ends = [low, high].filter((value) => value !== null);
       const limits = ends.map((value) => ({ value, label: "limit" }));
-      const spec = { unit, limits, height: 180, zero: FROM_ZERO.includes(name) };
+      if (floor) limits.push({ value: floor, label: "sensors' floor", colour: SOFT });
+      const spec = { unit, decimals, limits, height: 180, zero: FROM_ZERO.includes(name) };
       this.#charts.set(name, new TimeChart(container, this.axis, spec));
     }
     return this.#charts.get(name);

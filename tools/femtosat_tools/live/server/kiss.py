@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import socket
+import sys
 from collections.abc import Sequence
 from typing import Self
 
@@ -23,7 +24,7 @@ class KissServer:
         self._listener = listener
         self._clients: set[asyncio.StreamWriter] = set()
         self._for_the_first: bytearray | None = bytearray()
-        """So that a test need not race the flight to connect."""
+        """So that a client that is slow to start misses nothing."""
 
     async def __aenter__(self) -> Self:
         self._server = await asyncio.start_server(self._serve, sock=self._listener)
@@ -31,6 +32,8 @@ class KissServer:
 
     async def __aexit__(self, *_: object) -> None:
         self._server.close()
+        if self._for_the_first:
+            print(f"warning: no KISS client connected to {self.address} in time", file=sys.stderr)
         clients = list(self._clients)
         for client in clients:
             client.close()
