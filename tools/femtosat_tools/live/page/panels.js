@@ -49,7 +49,7 @@ function showHealth(lanes, drawsW) {
 const CHARTED = [
   "Acceleration", "Temperature", "Altitude", "Flash in use", "Power", "Battery left", "Signal",
 ];
-const FROM_ZERO = ["Acceleration", "Power"];
+const FROM_ZERO = ["Acceleration", "Flash in use", "Power"];
 /** A chart appears once there is something to draw on it. */
 class Charts {
   #charts = new Map();
