@@ -22,14 +22,14 @@ class Health:
         """It has failed since it last worked."""
         self.errors = 0
         self.resets = 0
-        self._switched_off = False
+        self.switched_off = False
         self._failures_in_a_row = 0
         self._isolation_s = 0
         self._wait_s = 0
 
     @property
     def state(self) -> DeviceState:
-        if self._switched_off:
+        if self.switched_off:
             return DeviceState.OFF
         if not self.usable:
             return DeviceState.ISOLATED
@@ -61,7 +61,7 @@ class Health:
         if self._wait_s:
             self._wait_s -= 1
             return
-        self._switched_off = False
+        self.switched_off = False
         self.resets += self.suspect
         try:
             self._start()
@@ -79,6 +79,6 @@ class Health:
 
     def switch_off(self) -> None:
         """The device is off on purpose, until the next `revive`."""
-        self._switched_off = True
+        self.switched_off = True
         self.usable = False
         self._wait_s = 0

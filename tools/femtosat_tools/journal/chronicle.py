@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from operator import attrgetter
 from typing import TypeVar
 
 from femtosat_firmware.flight import FlightSoftware
@@ -35,7 +34,7 @@ _FATES: dict[Outcome, tuple[str, Tone]] = {
     Outcome.NO_STATION: ("sent with no station in view", "plain"),
 }
 _CAUSES = ("fault", "reset", "boot")
-_WORKING = attrgetter("usable", "suspect")
+_QUIET_INTERVAL_S = 3600
 
 
 class Chronicle(Watcher):
@@ -62,6 +61,8 @@ class Chronicle(Watcher):
         self._devices: Sequence[DeviceHealth] = ()
         self._glimpse: object = None
         self._is_battery_empty = False
+        if bench.config.flight.software is None:  # Each change in its state is seen at a glance.
+            self.interval_s = _QUIET_INTERVAL_S
         bench.computer.after_second = self._glance
         bench.computer.console.on_line = self._note_line
 
@@ -99,7 +100,8 @@ class Chronicle(Watcher):
         if flight is not self._flight:
             self._flight, self._devices = flight, list(flight.device_health().values())
             self._glimpse = None
-        glimpse = flight.downlink.mode, *map(_WORKING, self._devices)
+        health = [(one.usable, one.suspect, one.switched_off) for one in self._devices]
+        glimpse = flight.downlink.mode, health
         if glimpse != self._glimpse:
             self._glimpse = glimpse
             self._note_software()

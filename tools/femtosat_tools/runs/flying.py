@@ -37,7 +37,7 @@ class Watcher:
     """Follows a flight. It may hold the flight up, but must not change it."""
 
     interval_s = SAMPLE_INTERVAL_S
-    """Between two looks: this, or 1."""
+    """Between two looks: 1, or a multiple of this."""
 
     def look(self) -> None:
         """Called before the next stretch is flown."""
