@@ -22,9 +22,9 @@ def apply_diff(path, diff):
     path.write_text(text.replace(old, new), encoding="utf-8")
 
 
-def run_and_compare(session, folder):
+def run_and_compare(transcript, folder):
     """Each line shown must be printed, in that order. Returns the exit status."""
-    command, *shown = session.splitlines()
+    command, *shown = transcript.splitlines()
     words = [sys.executable, "-m", *shlex.split(command.removeprefix("$ "))]
     done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=False)
     printed = iter(done.stdout.splitlines())
