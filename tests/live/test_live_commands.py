@@ -140,7 +140,9 @@ def test_the_kiss_port_sends_repaired_packets_at_the_benchs_time_even_to_a_late_
         run.page.order("speed", speed="100")
         run.page.order("pause", paused=False)
         run.page.wait_for(lambda news: readings(news)["Frames heard"])
+        run.page.order("pause", paused=True)
         with connect(run.kiss) as client:
+            run.page.order("pause", paused=False)
             served = client.makefile("rb").read()
         assert run.wait() == 0
     payloads, heard = KissSplitter().feed(served), decode("out/run-1/downlink.bin")
@@ -154,13 +156,12 @@ def test_the_kiss_port_sends_repaired_packets_at_the_benchs_time_even_to_a_late_
 def test_listen_shows_and_saves_a_flight_that_has_no_page():
     Path("early.toml").write_text(EARLY_PASS + '[[faults]]\nkind = "thermometer.dead"\nindex = 1')
     with (
-        serving("run", "early.toml", "--duration", 600, "--kiss-port", 0, "--speed", 60) as run,
+        serving("run", "early.toml", "--duration", 600, "--kiss-port", 0, "--speed", 30) as run,
         serving("listen", "--kiss", run.kiss, "-o", "heard.kiss", "--live") as station,
     ):
         page = station.page
-        page.wait_for(lambda news: news["latest"].get("verdict"))
-        news = page.news()
         assert page.request("/order", '{"do": "skip"}')[0] == 409
+        news = page.wait_for(lambda news: "verdict" in news["latest"] and news)
         assert (run.wait(), station.wait()) == (0, 0)
     assert "console" not in run.said
     decode("heard.kiss").write("heard.csv")
