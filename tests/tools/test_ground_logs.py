@@ -369,7 +369,7 @@ def test_what_would_not_end_is_refused():
     with pytest.raises(InputError, match="repeated rows"):
         decode("\n".join(endless).encode())
     with pytest.raises(InputError, match="nested too deeply"):
-        decode(b'{"a":' * 5000)
+        decode(b'{"a":' * 200_000)
 
 
 @pytest.mark.slow

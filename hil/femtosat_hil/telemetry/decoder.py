@@ -47,7 +47,7 @@ def _status_cell(field: Field, count: int | None) -> tuple[str, Any]:
 
 def _first(column: Any, is_known: bool) -> Any:
     if column.dtype.kind == "M":
-        return column[0] if is_known else np.datetime64("NaT")
+        return column[0] if is_known else np.datetime64("NaT", "ms")
     if is_known:
         return column.tolist()[0]
     return "" if column.dtype.kind in "OU" else np.nan

@@ -32,8 +32,12 @@ class TraceWriter:
         self._file = open_to_write(path)
         self._encode = msgspec.msgpack.Encoder(enc_hook=_from_numpy).encode
         self._deflater = zlib.compressobj(1, wbits=_RAW_DEFLATE)
-        self._file.write(_HEADER)
-        self._file.flush()
+        try:
+            self._file.write(_HEADER)
+            self._file.flush()
+        except OSError:
+            self._file.raw.close()  # Or the header would be tried again as the file is collected.
+            raise
 
     def write_block(self, events: list[Event]) -> None:
         """Once this returns, the events survive the death of the process."""

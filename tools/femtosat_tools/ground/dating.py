@@ -49,7 +49,7 @@ def time_columns(times: Ints) -> dict[str, Array]:
     leaps = len(leap_starts) if all_after_last_leap else leap_starts.searchsorted(times, "right")
     utc = (times * (1000 // SECOND) + (GPS_EPOCH_UNIX_S - leaps) * 1000).view("datetime64[ms]")
     gps_time_s = times / SECOND
-    utc[undated] = np.datetime64("NaT")
+    utc[undated] = np.datetime64("NaT", "ms")
     gps_time_s[undated] = np.nan
     return {"utc": utc, "gps_time_s": gps_time_s}
 
