@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -25,6 +26,12 @@ def temp_ranges_k(devices: Devices) -> dict[str, tuple[float, float]]:
     """Outside its range a part stops until it is back inside. The battery's is only reported."""
     own = {name: device.temp_range_k for name, device in devices.items() if device.temp_range_k}
     return own | {"computer": _COMPUTER_RANGE_K, "battery": _BATTERY_RANGE_K}
+
+
+def common_range_k(ranges_k: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
+    """What suits every part."""
+    lows_k, highs_k = zip(*ranges_k.values(), strict=True)
+    return max(lows_k), min(highs_k)
 
 
 class Limits:

@@ -101,9 +101,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return EXIT_USAGE if isinstance(error, InputError) else EXIT_FAILED
         except OSError as error:
             print(f"{prog}: {explain_os_error(error)}", file=sys.stderr)
-            Dispensable(
-                sys.stdout, OSError
-            ).flush()  # If it is what failed, it would again at exit.
+            # If standard output is what failed, it would fail again at exit.
+            Dispensable(sys.stdout, OSError).flush()
             return EXIT_USAGE
         except KeyboardInterrupt:
             print(f"{prog}: interrupted", file=sys.stderr)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from femtosat_drivers.errors import FemtosatError, InputError
-from femtosat_tools.cli.options import add_force, number, whole_number
+from femtosat_tools.cli.options import add_deviation, add_force, number, whole_number
 from femtosat_tools.outputs import all_or_none, check_output_file
 
 if TYPE_CHECKING:
@@ -104,12 +104,7 @@ def _add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="the radio's bits a second (default: 58000)",
     )
-    group.add_argument(
-        "--deviation-hz",
-        type=number("Hz", gt=0),
-        metavar="HZ",
-        help="from the carrier to either tone (default: half the bit rate)",
-    )
+    add_deviation(group)
     group.add_argument(
         "--offset-hz",
         type=number("Hz"),

@@ -6,7 +6,14 @@ import sys
 from pathlib import Path
 
 from femtosat_drivers.errors import InputError
-from femtosat_tools.cli.options import add_bench, add_force, add_seed, duration_s, number
+from femtosat_tools.cli.options import (
+    add_bench,
+    add_deviation,
+    add_force,
+    add_seed,
+    duration_s,
+    number,
+)
 from femtosat_tools.outputs import check_output_file
 
 _SUMMARY = "the first pass as a SigMF recording, with its Doppler shift and noise"
@@ -51,12 +58,7 @@ def add_target(choices: "argparse._SubParsersAction[argparse.ArgumentParser]") -
         metavar="DB",
         help="the same Eb/N0 for every frame (default: the link budget's)",
     )
-    parser.add_argument(
-        "--deviation-hz",
-        type=number("Hz", gt=0),
-        metavar="HZ",
-        help="from the carrier to either tone (default: half the bit rate)",
-    )
+    add_deviation(parser)
     parser.add_argument(
         "--no-doppler",
         action="store_true",

@@ -90,6 +90,15 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace output that already exists")
 
 
+def add_deviation(parser: argparse.ArgumentParser | argparse._ArgumentGroup) -> None:
+    parser.add_argument(
+        "--deviation-hz",
+        type=number("Hz", gt=0),
+        metavar="HZ",
+        help="from the carrier to either tone (default: half the bit rate)",
+    )
+
+
 def add_software(
     parser: argparse.ArgumentParser, default: str = "the bench file's, or femtosat's"
 ) -> None:

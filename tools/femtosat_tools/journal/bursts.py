@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from femtosat_tools.journal.entries import Event, Tone
+from femtosat_tools.journal.entries import Event, State
 
 _LONGEST_BURST_S = 5.0
 
@@ -16,10 +16,10 @@ class _Burst:
 
 class Bursts:
     def __init__(self) -> None:
-        self._open: dict[tuple[str, Tone], _Burst] = {}
+        self._open: dict[State, _Burst] = {}
         self._closed: list[Event] = []
 
-    def add(self, time_s: float, fate: tuple[str, Tone]) -> None:
+    def add(self, time_s: float, fate: State) -> None:
         """The words of `fate` follow "3 frames", as "heard by Svalbard" does."""
         burst = self._open.get(fate)
         if burst is None or time_s >= burst.first_s + _LONGEST_BURST_S:
@@ -36,7 +36,7 @@ class Bursts:
         events, self._closed = self._closed, []
         return events
 
-    def _close(self, fate: tuple[str, Tone]) -> None:
+    def _close(self, fate: State) -> None:
         if burst := self._open.pop(fate, None):
             (words, tone), span_s = fate, burst.last_s - burst.first_s
             text = f"{burst.count:,} frames {words}, over {span_s:.3f} s"

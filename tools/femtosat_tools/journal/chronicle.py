@@ -11,7 +11,7 @@ from femtosat_hil.computer.ledger import Outage
 from femtosat_hil.faults.injector import FaultEvent
 from femtosat_hil.world.link import Outcome, Reception
 from femtosat_tools.journal.bursts import Bursts
-from femtosat_tools.journal.entries import MAX_EVENTS_OF_A_KIND, Event, Journal, Tone
+from femtosat_tools.journal.entries import MAX_EVENTS_OF_A_KIND, Event, Journal, State, Tone
 from femtosat_tools.journal.health import Health
 from femtosat_tools.journal.status import MODE, PARTS, StatusWatch
 from femtosat_tools.runs.flying import Ending, Watcher
@@ -25,7 +25,7 @@ _LONGEST_LINE = 300
 _REPORT, _OUTAGE = "report", "outage"
 _HANG = "computer.hang"
 """It lasts until the next reset."""
-_FATES: dict[Outcome, tuple[str, Tone]] = {
+_FATES: dict[Outcome, State] = {
     Outcome.HEARD: ("heard by {}", "good"),
     Outcome.DAMAGED: ("heard by {} with too much damage to repair", "warning"),
     Outcome.CUT_SHORT: ("cut short on the way to {}", "warning"),
@@ -200,12 +200,12 @@ def _order(event: Event) -> tuple[float, int, str]:
     return event.time_s, rank, event.text if event.kind == "frames" else ""
 
 
-def _usual_states(bench: Bench) -> dict[str, tuple[str, Tone]]:
+def _usual_states(bench: Bench) -> dict[str, State]:
     """The bench can vouch for an emulator, but knows of a real device only what is reported."""
-    unknown: tuple[str, Tone] = "not reported", "plain"
-    sound: tuple[str, Tone] = "no fault", "good"
+    unknown: State = "not reported", "plain"
+    sound: State = "no fault", "good"
     real = bench.config.real_devices
-    states: dict[str, tuple[str, Tone]] = {COMPUTER: ("running", "good")}
+    states: dict[str, State] = {COMPUTER: ("running", "good")}
     states |= {name: unknown if name in real else sound for name in bench.devices}
     return states | {LINK: unknown if "radio" in real else sound, MODE: unknown}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 Tone = Literal["good", "plain", "warning", "bad"]
-
+State = tuple[str, Tone]
 MAX_EVENTS_OF_A_KIND = 20_000
 MAX_CHANGES_OF_A_PART = 50_000
 

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
-from femtosat_tools.journal.entries import Change, Tone
+from femtosat_tools.journal.entries import Change, State, Tone
 
 _WORST_FIRST: tuple[Tone, ...] = ("bad", "warning", "good", "plain")
 
@@ -12,16 +12,16 @@ class _Finding(NamedTuple):
     time_s: float
     part: str
     source: Hashable
-    state: tuple[str, Tone] | None
+    state: State | None
 
 
 class Health:
     """Findings may come in any order between two calls of `changes`."""
 
-    def __init__(self, usual: Mapping[str, tuple[str, Tone]]) -> None:
+    def __init__(self, usual: Mapping[str, State]) -> None:
         """`usual` is each part's state while there is no finding about it."""
         self._usual = usual
-        self._standing: dict[str, dict[Hashable, tuple[str, Tone]]] = {}
+        self._standing: dict[str, dict[Hashable, State]] = {}
         self._latest: dict[str, Change] = {}
         self._pending = [_Finding(0.0, part, None, None) for part in usual]
 
@@ -60,7 +60,7 @@ class Health:
         return True
 
 
-def _together(states: Iterable[tuple[str, Tone]]) -> tuple[str, Tone]:
+def _together(states: Iterable[State]) -> State:
     """The worst first. That all is well goes without saying once anything is not."""
     worst, *others = sorted(set(states), key=lambda one: (_WORST_FIRST.index(one[1]), one[0]))
     return "; ".join([worst[0], *(words for words, tone in others if tone != "good")]), worst[1]

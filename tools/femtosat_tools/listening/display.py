@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-import numpy as np
-
 from femtosat_firmware import record as wire
 from femtosat_firmware.housekeeping import housekeeping_status
 from femtosat_firmware.packet import Kind
 from femtosat_firmware.record import Record
-from femtosat_hil.world.geodesy import to_geodetic
 from femtosat_tools.ground.explain import Frame
 from femtosat_tools.ground.frames import Verdict
+from femtosat_tools.ground.in_units import in_units
 from femtosat_tools.listening.receiver import Batch, Heard
 
 Show = Callable[[Batch], None]
@@ -145,12 +143,9 @@ def _contents(frame: Frame) -> str:
 
 
 def _measurement(record: Record) -> str:
-    special = {wire.ACCEL_MISSING: "no acceleration", wire.ACCEL_SATURATED: "saturated"}
-    accel = special.get(record.accel, f"{record.accel * wire.ACCEL_STEP_M_S2:.6f} m/s2")
-    temp, height = "no temperature", "no position"
-    if record.temp != wire.TEMP_MISSING:
-        temp = f"{wire.TEMP_ZERO_K + record.temp * wire.TEMP_STEP_K:.2f} K"
-    if record.x != wire.NO_POSITION:
-        position_m = np.array([record.x, record.y, record.z]) * wire.POSITION_STEP_M
-        height = f"{to_geodetic(position_m)[2] / 1e3:.1f} km"
+    accel_m_s2, temp_k, place = in_units(record)
+    accel = "no acceleration" if accel_m_s2 is None else f"{accel_m_s2:.6f} m/s2"
+    accel = "saturated" if record.accel == wire.ACCEL_SATURATED else accel
+    temp = "no temperature" if temp_k is None else f"{temp_k:.2f} K"
+    height = "no position" if place is None else f"{place.alt_m / 1e3:.1f} km"
     return f"{accel}, {temp}, {height}"

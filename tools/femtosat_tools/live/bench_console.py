@@ -17,7 +17,7 @@ from femtosat_tools.live.pace import Pace, parse_speed
 from femtosat_tools.live.readings import Reading
 from femtosat_tools.progress import clock_text
 from femtosat_tools.runs.flying import Ending
-from femtosat_tools.runs.summary import ending_text
+from femtosat_tools.runs.summary import bench_text, ending_text
 
 _SAMPLE_INTERVAL_S = 10.0
 """Of the bench's time, when that runs too fast for each second to be sent."""
@@ -132,9 +132,7 @@ def _offered(kind: Listed) -> dict[str, object]:
 
 def _about(bench: Bench) -> str:
     config = bench.config
-    devices = (
-        f"real {', '.join(config.real_devices)}" if config.real_devices else "emulated devices"
-    )
+    flown_on = bench_text(config.flight.satellite_id, config.real_devices, bench.seed)
     software = config.flight.software or "femtosat's flight software"
     software = software if isinstance(software, str) else " ".join(software)
-    return f"Satellite {config.flight.satellite_id} on {devices}, seed {bench.seed}: {software}"
+    return f"Satellite {flown_on}: {software}"

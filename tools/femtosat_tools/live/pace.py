@@ -34,12 +34,12 @@ class Pace:
         now_s = time.monotonic()
         if self.skipping_to_s is not None and bench_s >= self.skipping_to_s:
             self.skipping_to_s = None
-        if self.skipping_to_s is not None or (self._last_step_s is None and not self.is_paused):
-            self._last_step_s = now_s
-            return 0.0
-        if self.is_paused or self._last_step_s is None:
+        if self.is_paused and self.skipping_to_s is None:
             self._last_step_s = None
             return math.inf
+        if self.skipping_to_s is not None or self._last_step_s is None:
+            self._last_step_s = now_s
+            return 0.0
         due_s = self._last_step_s + 1 / self.speed
         if due_s > now_s:
             return due_s - now_s

@@ -3,15 +3,13 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from femtosat_firmware import record as wire
 from femtosat_firmware.housekeeping import Mode, TimeSource
 from femtosat_firmware.page import PAGES_PER_SECTOR
 from femtosat_firmware.record import Record
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_hil.faults.limits import temp_ranges_k
-from femtosat_hil.world.geodesy import to_geodetic
+from femtosat_hil.faults.limits import common_range_k, temp_ranges_k
+from femtosat_tools.ground.in_units import Place, in_units
 
 _LARGEST_ACCEL_M_S2 = (wire.ACCEL_SATURATED - 1) * wire.ACCEL_STEP_M_S2
 _MODES = {
@@ -41,31 +39,21 @@ class Reading(NamedTuple):
 
 class Gauges:
     def __init__(self, config: BenchConfig) -> None:
-        lows_k, highs_k = zip(*temp_ranges_k(config.devices).values(), strict=True)
-        self._range_k = max(lows_k), min(highs_k)
+        self._range_k = common_range_k(temp_ranges_k(config.devices))
         self._ring_pages = config.flight.log_sectors * PAGES_PER_SECTOR
 
     def of_record(self, record: Record | None, why_none: str = "") -> list[Reading]:
-        accel_m_s2 = temp_k = alt_km = None
-        notes = dict.fromkeys(
-            ("accel", "temp", "place"), "The record has none." if record else why_none
-        )
-        if record and record.accel != wire.ACCEL_MISSING:
-            accel_m_s2 = record.accel * wire.ACCEL_STEP_M_S2
-            notes["accel"] = "Saturated." if record.accel == wire.ACCEL_SATURATED else ""
-        if record and record.temp != wire.TEMP_MISSING:
-            temp_k = wire.TEMP_ZERO_K + record.temp * wire.TEMP_STEP_K
-            notes["temp"] = f"{temp_k - 273.15:.1f} °C."
-        if record and record.x != wire.NO_POSITION:
-            position_m = np.array([record.x, record.y, record.z]) * wire.POSITION_STEP_M
-            lat_deg, lon_deg, alt_m = map(float, to_geodetic(position_m))
-            alt_km, notes["place"] = alt_m / 1e3, _place(lat_deg, lon_deg)
+        accel_m_s2, temp_k, place = in_units(record) if record else (None, None, None)
+        lacking = "The record has none." if record else why_none
+        saturation = "Saturated." if record and record.accel == wire.ACCEL_SATURATED else ""
+        accel_note = lacking if accel_m_s2 is None else saturation
+        temp_note = lacking if temp_k is None else f"{temp_k - 273.15:.1f} °C."
         return [
-            Reading(
-                "Acceleration", accel_m_s2, "m/s²", 6, None, _LARGEST_ACCEL_M_S2, notes["accel"]
-            ),
-            Reading("Temperature", temp_k, "K", 2, *self._range_k, notes["temp"]),
-            Reading("Altitude", alt_km, "km", 2, note=notes["place"]),
+            Reading("Acceleration", accel_m_s2, "m/s²", 6, None, _LARGEST_ACCEL_M_S2, accel_note),
+            Reading("Temperature", temp_k, "K", 2, *self._range_k, temp_note),
+            Reading("Altitude", place.alt_m / 1e3, "km", 2, note=_place(place))
+            if place
+            else Reading("Altitude", None, "km", 2, note=lacking),
         ]
 
     def of_status(self, status: Mapping[str, int], why_none: str = "") -> list[Reading]:
@@ -86,7 +74,7 @@ class Gauges:
         ]
 
 
-def _place(lat_deg: float, lon_deg: float) -> str:
-    lat_deg, lon_deg = round(lat_deg, 2), round(lon_deg, 2)
+def _place(place: Place) -> str:
+    lat_deg, lon_deg = round(place.lat_deg, 2), round(place.lon_deg, 2)
     lat = f"{abs(lat_deg):.2f}° {'N' if lat_deg >= 0 else 'S'}"
     return f"{lat}, {abs(lon_deg):.2f}° {'E' if lon_deg >= 0 else 'W'}."

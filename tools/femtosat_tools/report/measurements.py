@@ -7,11 +7,13 @@ import numpy as np
 from femtosat_firmware.page import PAGE_BYTES
 from femtosat_firmware.record import ACCEL_SATURATED, ACCEL_STEP_M_S2
 from femtosat_hil.bench_file.config import BenchConfig
-from femtosat_tools.budget.sensing import floor_m_s2
+from femtosat_hil.faults.limits import common_range_k
+from femtosat_tools.budget import sensing
+from femtosat_tools.journal.entries import State
 from femtosat_tools.report.page import Page
 from femtosat_tools.report.series import Chart, Limit, Series, Trace, limits
 from femtosat_tools.report.style import INK, RED
-from femtosat_tools.report.timeline import BLANK, Lane, State
+from femtosat_tools.report.timeline import BLANK, Lane
 
 MIB_PER_PAGE = PAGE_BYTES / 2**20
 FIELDS = {"position": "alt_m", "acceleration": "accel_m_s2", "temperature": "temp_k"}
@@ -73,7 +75,9 @@ def acceleration(
 def sensor_floor_m_s2(config: BenchConfig, traces: list[Trace]) -> float:
     temps_k = np.concatenate([trace.columns["temp_k"] for trace in traces])
     temps_k = temps_k[np.isfinite(temps_k)]
-    return floor_m_s2(config, float(np.median(temps_k))) if len(temps_k) else floor_m_s2(config)
+    if not len(temps_k):
+        return sensing.floor_m_s2(config)
+    return sensing.floor_m_s2(config, float(np.median(temps_k)))
 
 
 def temperature(
@@ -94,15 +98,15 @@ def temperature(
     if least_k < shown_k[0] - 1 or most_k > shown_k[1] + 1:
         text += f" The truth went beyond that, from {least_k:,.0f} to {most_k:,.0f} K."
     outside = [part for part, (low, high) in ranges_k.items() if least_k < low or most_k > high]
-    coldest_k, hottest_k = zip(*ranges_k.values(), strict=True)
-    safe = f"{max(coldest_k):.0f} to {min(hottest_k):.0f} K"
+    coldest_k, hottest_k = common_range_k(ranges_k)
+    safe = f"{coldest_k:.0f} to {hottest_k:.0f} K"
     finding = f"Every part stayed within its limits, which together allow {safe}."
     if outside:
         which = "every part" if len(outside) == len(ranges_k) else ", ".join(outside)
         finding = f"That is outside the limits of {which}. Only {safe} suits them all."
     lines = [
         Limit(limit_k, _limit_text([part for part, pair in ranges_k.items() if limit_k in pair]))
-        for limit_k in sorted({*coldest_k, *hottest_k})
+        for limit_k in sorted({end_k for pair in ranges_k.values() for end_k in pair})
     ]
     chart = Chart(_over(truth, traces, "temp_k"), "K", 2, lines)
     page.chart(title, chart, alt=f"Temperature against time. {text}", caption=f"{text} {finding}")

@@ -8,11 +8,10 @@ import numpy as np
 
 from femtosat_hil.world.geodesy import Floats
 from femtosat_tools.ground.arrays import Array, run_starts
-from femtosat_tools.journal.entries import Change, Event, Journal, Tone
+from femtosat_tools.journal.entries import Change, Event, Journal, State, Tone
 from femtosat_tools.report.packing import Version, stepped
 from femtosat_tools.report.series import TIME_STEP_S
 
-State = tuple[str, Tone]
 BLANK: State = "", "plain"
 
 MAX_CHANGES = 100_000

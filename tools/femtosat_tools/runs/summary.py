@@ -1,6 +1,7 @@
 """A run's summary: the contents of summary.json, and the same for the terminal."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -122,12 +123,17 @@ def ending_text(ending: Ending, duration_s: float) -> str:
     return _ENDINGS[ending].format(span_text(duration_s))
 
 
+def bench_text(satellite: int, real_devices: Sequence[str], seed: int) -> str:
+    """Follows the word "satellite"."""
+    devices = f"real {', '.join(real_devices)}" if real_devices else "emulated devices"
+    return f"{satellite} on {devices}, seed {seed}"
+
+
 def headline(summary: dict[str, Any]) -> str:
     """How the run ended, and on what."""
-    real = summary["real_devices"]
-    devices = f"real {', '.join(real)}" if real else "emulated devices"
+    flown_on = bench_text(summary["satellite"], summary["real_devices"], summary["seed"])
     ending = ending_text(Ending(summary["ending"]), summary["duration_s"])
-    return f"{ending}: satellite {summary['satellite']} on {devices}, seed {summary['seed']}"
+    return f"{ending}: satellite {flown_on}"
 
 
 def describe(summary: dict[str, Any]) -> str:
